@@ -1,0 +1,97 @@
+"""The paper's barrier recursion for one constraint on a chain of integrators.
+
+With A_i = gamma_i^2 / 2, the paper's functions are
+
+    h_{i+1} = x_{i+1} + gamma_i sqrt(h_i) - epsilon_i - A_{i-1},
+
+and its safe set is g_i = h_i - epsilon_i^2 / gamma_i^2 >= 0 at every level. At g_i = 0 the root
+has the slope k_i = A_i / epsilon_i. Below zero it is continued along that tangent, so that the
+filter is defined outside the safe set too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, sqrt
+from typing import NamedTuple
+
+
+class Level(NamedTuple):
+    """The constants of one level of the recursion."""
+
+    gamma: float
+    epsilon: float
+    authority: float
+    """A = gamma^2 / 2: the most that this level asks of the state two levels above it."""
+    slope: float
+    """k = A / epsilon, in 1/s: the steepest that this level's class-K function gets."""
+    edge: float
+    """epsilon^2 / gamma^2: the value of h at the edge of the safe set."""
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The paper's gamma_1 .. gamma_n and epsilon_1 .. epsilon_n."""
+
+    gamma: tuple[float, ...]
+    epsilon: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        for name in ("gamma", "epsilon"):
+            values = tuple(float(value) for value in getattr(self, name))
+            if not values or not all(0.0 < value < inf for value in values):
+                raise ValueError(f"{name} is {values}: give one positive, finite value per level")
+            object.__setattr__(self, name, values)
+        if len(self.gamma) != len(self.epsilon):
+            raise ValueError(
+                f"gamma has {len(self.gamma)} values and epsilon has {len(self.epsilon)}: "
+                "give one of each per level"
+            )
+
+    @classmethod
+    def from_slopes(cls, authority: Sequence[float], slope: Sequence[float]) -> Gains:
+        """Return the gains whose levels have the given A = gamma^2 / 2 and k = A / epsilon."""
+        return cls(
+            gamma=tuple(sqrt(2.0 * a) for a in authority),
+            epsilon=tuple(a / k for a, k in zip(authority, slope, strict=True)),
+        )
+
+    @cached_property
+    def levels(self) -> tuple[Level, ...]:
+        """The levels from x_1 up. A bound on x_j uses ``levels[j - 1:]``."""
+        return tuple(
+            Level(g, e, g * g / 2.0, g * g / (2.0 * e), (e / g) ** 2)
+            for g, e in zip(self.gamma, self.epsilon, strict=True)
+        )
+
+
+def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, float]:
+    """Run the recursion for the constraint h_1 >= 0, and return ``(margin, c)``.
+
+    ``states`` is h_1 and its first n - 1 derivatives, one for each level. The input is safe when
+    the n-th derivative of h_1, plus ``c``, is not negative. ``margin`` is the least g_i / (A_i /
+    k_i^2), a pure number: the state is in the safe set exactly when it is not negative.
+    """
+    margin = inf
+    carried = 0.0  # h_i - x_i
+    drift = 0.0  # (d/dt) h_i - x_{i+1}, which is the paper's Delta_i - A_{i-1}
+    steepness = 0.0  # the slope of level i - 1's class-K function
+    below = 0.0  # A_{i-1}
+    allowance = 0.0
+    for x, (gamma, epsilon, authority, slope, edge) in zip(states, levels):  # noqa: B905 (hot path)
+        drift = steepness * (x + drift)
+        h = x + carried
+        if h > edge:
+            root = sqrt(h)
+            allowance = gamma * root - epsilon
+            steepness = 0.5 * gamma / root
+        else:
+            allowance = slope * (h - edge)
+            steepness = slope
+        if h < edge * (1.0 + 2.0 * margin):
+            margin = 0.5 * (h / edge - 1.0)
+        carried = allowance - below
+        below = authority
+    return margin, allowance + drift
