@@ -1,0 +1,75 @@
+"""The closed loop of plant, sensor, pilot and filter, in lockstep on simulated time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.quadrotor.values import Result, State
+from cbf_safety_filter.sim.conditions import Conditions
+from cbf_safety_filter.sim.flight import Flight
+from cbf_safety_filter.sim.motion import Motion
+from cbf_safety_filter.sim.plant import Plant
+from cbf_safety_filter.sim.sensor import Sensor
+
+Pilot = Callable[[float, Motion], Sequence[float] | None]
+"""From the time and the measured motion to four thrusts, or None for silence."""
+
+_NO_COMMAND = (math.nan,) * 4
+
+
+class Filter(Protocol):
+    """Anything that steps as ``SafetyFilter`` does."""
+
+    def step(self, state: State, nominal: Any, age: float, /) -> Result: ...
+
+
+def fly(
+    settings: Settings,
+    pilot: Pilot,
+    start: Motion,
+    *,
+    duration: float,
+    safety: Filter | None = None,
+    conditions: Conditions | None = None,
+    seed: int = 0,
+) -> Flight:
+    """Fly for ``duration`` seconds, through ``safety`` if given. ``seed`` fixes the noise.
+
+    Pilots and filters remember their flight, so give each call new ones.
+    """
+    conditions = conditions or Conditions()
+    plant = Plant(settings, start, conditions)
+    sensor = Sensor(conditions, settings.rate, seed)
+    motions, nominals, commands, statuses, active = [], [], [], [], []
+    for tick in range(max(round(duration * settings.rate), 1)):
+        measured, age = sensor.read(plant.motion)
+        nominal = pilot(tick / settings.rate, measured)
+        command = tuple(nominal) if nominal is not None and len(nominal) == 4 else _NO_COMMAND
+        motions.append(plant.motion)
+        nominals.append(command)
+        if safety is not None:
+            result = safety.step(measured.as_state(), nominal, age)
+            command = result.thrusts.tolist()
+            statuses.append(result.status)
+            active.append(result.active)
+        commands.append(command)
+        plant.command(command)
+        plant.advance()
+    vehicle = settings.vehicle
+    thrusts = np.array(commands, dtype=np.float64)
+    if safety is None:  # record what the motors made of it
+        thrusts = np.fmin(np.fmax(thrusts, vehicle.thrust_min), vehicle.thrust_max)
+    return Flight(
+        settings,
+        np.array(motions),
+        np.array(nominals, dtype=np.float64),
+        thrusts,
+        tuple(statuses),
+        tuple(active),
+        tuple(plant.touchdown_speeds),
+    )

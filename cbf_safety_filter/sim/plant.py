@@ -1,0 +1,201 @@
+"""A quadrotor as a nonlinear rigid body above a ground.
+
+It shares no dynamics with the filter, so that a slip in one cannot hide the same slip in the
+other. The arithmetic is on plain floats, since NumPy is several times slower at this size.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings, Vehicle
+from cbf_safety_filter.room import Room
+from cbf_safety_filter.sim.conditions import Conditions
+from cbf_safety_filter.sim.motion import Motion
+
+_SAME_TIME = 1e-9
+_LONGEST_STEP = 0.0101
+_MOST_LAGS_PER_STEP = 1.25
+_MOST_TURN_PER_STEP = 0.4
+"""One Runge-Kutta step spans at most this many seconds, motor time constants and radians."""
+
+
+def rotor_effects(vehicle: Vehicle) -> list[list[float]]:
+    """Total thrust and the torques about x, y and z (rows) per newton of each rotor (columns)."""
+    reaction = vehicle.torque_coefficient
+    return [
+        [1.0] * 4,
+        list(vehicle.rotor_y),
+        [-x for x in vehicle.rotor_x],
+        [-reaction if spin == "ccw" else reaction for spin in vehicle.rotor_spin],
+    ]
+
+
+def ground_height(room: Room) -> float:
+    """Where the centre of mass rests: at zero, or half a metre under a floor that is no higher."""
+    return 0.0 if room.floor > 0.0 else room.floor - 0.5
+
+
+class Plant:
+    """The true vehicle. It starts with its rotors at a hover, or idling if on the ground."""
+
+    def __init__(
+        self, settings: Settings, start: Motion, conditions: Conditions | None = None
+    ) -> None:
+        vehicle = settings.vehicle
+        self._conditions = conditions = conditions or Conditions()
+        self._vehicle = vehicle
+        self._delay = settings.delay
+        self._period = 1.0 / settings.rate
+        self._ground = ground_height(settings.room)
+        self._lag_up = conditions.lag_up * vehicle.motor_time_constant
+        self._lag_down = conditions.lag_down * vehicle.motor_time_constant
+        lag = min(self._lag_up, self._lag_down)
+        self._longest_step = min(_LONGEST_STEP, max(_MOST_LAGS_PER_STEP * lag, 2e-4))
+
+        mass = vehicle.mass * conditions.mass_scale
+        jx, jy, jz = (j * s for j, s in zip(vehicle.inertia, conditions.inertia_scale, strict=True))
+        self._gyroscopic = ((jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz)
+        effects = rotor_effects(vehicle)
+        self._per_newton = [
+            (f / mass, tx / jx, ty / jy, tz / jz) for f, tx, ty, tz in zip(*effects, strict=True)
+        ]
+        self._steady = conditions.wind
+        self._in_transit: deque[tuple[float, list[float]]] = deque()
+
+        self.time = 0.0
+        self.on_ground = start.z <= self._ground
+        self.motion = start._replace(z=max(start.z, self._ground))
+        self.touchdown_speeds: list[float] = []
+        """The speed, in m/s, of each arrival on the ground."""
+        weight = 0.0 if self.on_ground else mass * GRAVITY
+        self._speeds = self._targets = self._rotor_speeds(_level_thrusts(effects, weight))
+
+    @property
+    def thrusts(self) -> list[float]:
+        """What each rotor gives now, in newtons."""
+        health = math.exp(-self._conditions.thrust_sag * self.time)
+        return [health * speed * speed for speed in self._speeds]
+
+    def command(self, thrusts: Sequence[float]) -> None:
+        """Send four thrusts, which reach the motors after the delay and hold until the next."""
+        self._in_transit.append((self.time + self._delay, self._rotor_speeds(thrusts)))
+
+    def advance(self, duration: float | None = None) -> Motion:
+        """Let ``duration`` seconds pass, one period by default, and return the new motion."""
+        end = self.time + (self._period if duration is None else duration)
+        in_transit = self._in_transit
+        while self.time < end - _SAME_TIME:
+            while in_transit and in_transit[0][0] <= self.time + _SAME_TIME:
+                self._targets = in_transit.popleft()[1]
+            span = (min(end, in_transit[0][0]) if in_transit else end) - self.time
+            motion = self.motion
+            turn = span * math.hypot(motion.wx, motion.wy, motion.wz)
+            steps = math.ceil(max(span / self._longest_step, turn / _MOST_TURN_PER_STEP))
+            for _ in range(steps):
+                self._step(span / steps)
+        self.time = end
+        return self.motion
+
+    def _rotor_speeds(self, thrusts: Sequence[float]) -> list[float]:
+        """Speeds in units that make thrust their square. A motor saturates, and idles on NaN."""
+        low, high = self._vehicle.thrust_min, self._vehicle.thrust_max
+        return [math.sqrt(high if f > high else f if f > low else low) for f in thrusts]
+
+    def _spin_rotors(self, h: float) -> tuple[tuple[float, float, float, float], ...]:
+        """Advance the rotors exactly; give (lift, angular acceleration) at 0, h/2 and h."""
+        up = math.exp(-0.5 * h / self._lag_up) if self._lag_up else 0.0
+        down = math.exp(-0.5 * h / self._lag_down) if self._lag_down else 0.0
+        health = math.exp(-self._conditions.thrust_sag * (self.time + 0.5 * h))
+        f0 = x0 = y0 = z0 = f1 = x1 = y1 = z1 = f2 = x2 = y2 = z2 = 0.0
+        speeds = []
+        rotors = zip(self._speeds, self._targets, self._per_newton, strict=False)
+        for speed, target, (f, x, y, z) in rotors:
+            decay = up if target > speed else down
+            gap = (speed - target) * decay
+            first, middle, last = speed if decay else target, target + gap, target + gap * decay
+            speeds.append(last)
+            t = health * first * first
+            f0, x0, y0, z0 = f0 + f * t, x0 + x * t, y0 + y * t, z0 + z * t
+            t = health * middle * middle
+            f1, x1, y1, z1 = f1 + f * t, x1 + x * t, y1 + y * t, z1 + z * t
+            t = health * last * last
+            f2, x2, y2, z2 = f2 + f * t, x2 + x * t, y2 + y * t, z2 + z * t
+        self._speeds = speeds
+        return (f0, x0, y0, z0), (f1, x1, y1, z1), (f2, x2, y2, z2)
+
+    def _outside_acceleration(self, time: float) -> tuple[float, float, float]:
+        """Gravity, wind and gust."""
+        ax, ay, az = self._steady
+        gust = self._conditions.gust
+        if gust is not None and gust.time <= time < gust.time + gust.duration:
+            gx, gy, gz = gust.acceleration
+            return ax + gx, ay + gy, az + gz - GRAVITY
+        return ax, ay, az - GRAVITY
+
+    def _step(self, h: float) -> None:
+        """One step of the classical Runge-Kutta method."""
+        first, middle, last = self._spin_rotors(h)
+        ex, ey, ez = self._outside_acceleration(self.time + 0.5 * h)
+        self.time += h
+        if self.on_ground and middle[0] + ez <= 0.0:
+            return
+        gx, gy, gz = self._gyroscopic
+        drag = self._conditions.drag
+        x, y, z, vx0, vy0, vz0, qx0, qy0, qz0, qw0, wx0, wy0, wz0 = self.motion
+        # Three running copies of the state: at the start (0), at this stage, and the result (1).
+        vx1, vy1, vz1 = vx, vy, vz = vx0, vy0, vz0
+        qx1, qy1, qz1, qw1 = qx, qy, qz, qw = qx0, qy0, qz0, qw0
+        wx1, wy1, wz1 = wx, wy, wz = wx0, wy0, wz0
+        stages = (
+            (first, h / 6, h / 2),
+            (middle, h / 3, h / 2),
+            (middle, h / 3, h),
+            (last, h / 6, 0),
+        )
+        for (lift, tx, ty, tz), k, ahead in stages:
+            bx, by = 2.0 * (qx * qz + qw * qy), 2.0 * (qy * qz - qw * qx)
+            bz = 1.0 - 2.0 * (qx * qx + qy * qy)
+            # Drag acts in the rotor plane, so its part along the thrust axis is given back.
+            along = lift + drag * (vx * bx + vy * by + vz * bz)
+            ax, ay = ex + along * bx - drag * vx, ey + along * by - drag * vy
+            az = ez + along * bz - drag * vz
+            dqx, dqy = 0.5 * (qw * wx + qy * wz - qz * wy), 0.5 * (qw * wy + qz * wx - qx * wz)
+            dqz, dqw = 0.5 * (qw * wz + qx * wy - qy * wx), -0.5 * (qx * wx + qy * wy + qz * wz)
+            dwx, dwy, dwz = tx + gx * wy * wz, ty + gy * wz * wx, tz + gz * wx * wy
+            x, y, z = x + k * vx, y + k * vy, z + k * vz
+            vx1, vy1, vz1 = vx1 + k * ax, vy1 + k * ay, vz1 + k * az
+            qx1, qy1 = qx1 + k * dqx, qy1 + k * dqy
+            qz1, qw1 = qz1 + k * dqz, qw1 + k * dqw
+            wx1, wy1, wz1 = wx1 + k * dwx, wy1 + k * dwy, wz1 + k * dwz
+            if ahead:
+                vx, vy, vz = vx0 + ahead * ax, vy0 + ahead * ay, vz0 + ahead * az
+                qx, qy = qx0 + ahead * dqx, qy0 + ahead * dqy
+                qz, qw = qz0 + ahead * dqz, qw0 + ahead * dqw
+                wx, wy, wz = wx0 + ahead * dwx, wy0 + ahead * dwy, wz0 + ahead * dwz
+        n = 1.0 / math.hypot(qx1, qy1, qz1, qw1)
+        self.motion = Motion(
+            x, y, z, vx1, vy1, vz1, n * qx1, n * qy1, n * qz1, n * qw1, wx1, wy1, wz1
+        )
+        if z > self._ground:
+            self.on_ground = False
+        else:
+            self._touch_down()
+
+    def _touch_down(self) -> None:
+        """The ground stops the vehicle dead and stands it on its legs."""
+        motion = self.motion
+        if not self.on_ground:
+            self.touchdown_speeds.append(math.hypot(motion.vx, motion.vy, motion.vz))
+        self.on_ground = True
+        self.motion = Motion.level(motion.x, motion.y, self._ground, motion.yaw)
+
+
+def _level_thrusts(effects: list[list[float]], total: float) -> list[float]:
+    """The thrusts that sum to ``total`` with no torque."""
+    thrusts: list[float] = np.linalg.solve(effects, [total, 0.0, 0.0, 0.0]).tolist()
+    return thrusts

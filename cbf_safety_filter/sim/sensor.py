@@ -1,0 +1,73 @@
+"""A state estimator's faults: noise, age, repeated samples and a jump."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from cbf_safety_filter.sim.conditions import Conditions
+from cbf_safety_filter.sim.motion import Motion
+
+
+class Sensor:
+    """Turns the true motion, given once a period, into what the filter and the pilot are told."""
+
+    def __init__(self, conditions: Conditions, rate: float, seed: int = 0) -> None:
+        self._conditions = conditions
+        self._period = 1.0 / rate
+        self._tick = 0
+        self._samples: deque[tuple[int, Motion]] = deque()
+        deviations = [
+            conditions.position_noise,
+            conditions.velocity_noise,
+            conditions.attitude_noise / 2,  # a quaternion holds half the angle
+            conditions.rate_noise,
+        ]
+        self._noise = _gaussian_rows(deviations, seed) if any(deviations) else None
+
+    def read(self, truth: Motion) -> tuple[Motion, float]:
+        """The newest estimate that has arrived, and its age in seconds."""
+        conditions, samples, tick = self._conditions, self._samples, self._tick
+        self._tick += 1
+        if tick % (conditions.hold_periods + 1) == 0:
+            samples.append((tick, self._estimate(truth, tick * self._period)))
+        if len(samples) > 1 and samples[1][0] + conditions.age_periods <= tick:
+            samples.popleft()
+        taken, estimate = samples[0]
+        return estimate, (tick - taken) * self._period
+
+    def _estimate(self, truth: Motion, time: float) -> Motion:
+        jump = self._conditions.jump
+        if jump is not None and time < jump.time:
+            dx, dy, dz = jump.error
+            truth = truth._replace(x=truth.x + dx, y=truth.y + dy, z=truth.z + dz)
+        if self._noise is None:
+            return truth
+        x, y, z, vx, vy, vz, qx, qy, qz, qw, wx, wy, wz = truth
+        dx, dy, dz, dvx, dvy, dvz, a, b, c, dwx, dwy, dwz = next(self._noise)
+        n = 1.0 / math.hypot(1.0, a, b, c)
+        return Motion(
+            x + dx,
+            y + dy,
+            z + dz,
+            vx + dvx,
+            vy + dvy,
+            vz + dvz,
+            n * (qx + qw * a + qy * c - qz * b),
+            n * (qy + qw * b + qz * a - qx * c),
+            n * (qz + qw * c + qx * b - qy * a),
+            n * (qw - qx * a - qy * b - qz * c),
+            wx + dwx,
+            wy + dwy,
+            wz + dwz,
+        )
+
+
+def _gaussian_rows(deviations: list[float], seed: int) -> Iterator[list[float]]:
+    """Rows of three draws for each deviation; made in blocks, which is far cheaper."""
+    rng = np.random.default_rng(seed)
+    while True:
+        yield from (rng.standard_normal((256, 12)) * np.repeat(deviations, 3)).tolist()
