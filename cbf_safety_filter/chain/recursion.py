@@ -15,7 +15,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_ON_FLOATS: tuple[Any, Any] = max, sqrt
+_ON_ARRAYS: tuple[Any, Any] = np.maximum, np.sqrt
 
 
 class Level(NamedTuple):
@@ -29,6 +34,7 @@ class Level(NamedTuple):
     """k = A / epsilon, in 1/s: the steepest that this level's class-K function gets."""
     edge: float
     """epsilon^2 / gamma^2: the value of h at the edge of the safe set."""
+    half_gamma: float
 
 
 @dataclass(frozen=True)
@@ -62,36 +68,52 @@ class Gains:
     def levels(self) -> tuple[Level, ...]:
         """The levels from x_1 up. A bound on x_j uses ``levels[j - 1:]``."""
         return tuple(
-            Level(g, e, g * g / 2.0, g * g / (2.0 * e), (e / g) ** 2)
+            Level(g, e, g * g / 2.0, g * g / (2.0 * e), (e / g) ** 2, g / 2.0)
             for g, e in zip(self.gamma, self.epsilon, strict=True)
         )
 
 
-def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, float]:
-    """Run the recursion for the constraint h_1 >= 0, and return ``(margin, c)``.
+def climb(states: Sequence[Any], levels: Sequence[Sequence[Any]]) -> tuple[list[Any], Any]:
+    """Run the recursion for the constraint h_1 >= 0, and return ``([h_1 .. h_n], c)``.
 
-    ``states`` is h_1 and its first n - 1 derivatives, one for each level. The input is safe when
-    the n-th derivative of h_1, plus ``c``, is not negative. ``margin`` is the least g_i / (A_i /
-    k_i^2), a pure number: the state is in the safe set exactly when it is not negative.
+    ``states`` is h_1 and its first n - 1 derivatives, and ``levels`` holds a ``Level`` for each.
+    The input is safe when the n-th derivative of h_1, plus ``c``, is not negative. Every number
+    may be an array instead, with one entry for each of many constraints.
     """
-    margin = inf
-    carried = 0.0  # h_i - x_i
-    drift = 0.0  # (d/dt) h_i - x_{i+1}, which is the paper's Delta_i - A_{i-1}
-    steepness = 0.0  # the slope of level i - 1's class-K function
-    below = 0.0  # A_{i-1}
-    allowance = 0.0
-    for x, (gamma, epsilon, authority, slope, edge) in zip(states, levels):  # noqa: B905 (hot path)
-        drift = steepness * (x + drift)
-        h = x + carried
-        if h > edge:
-            root = sqrt(h)
-            allowance = gamma * root - epsilon
-            steepness = 0.5 * gamma / root
-        else:
-            allowance = slope * (h - edge)
-            steepness = slope
-        if h < edge * (1.0 + 2.0 * margin):
-            margin = 0.5 * (h / edge - 1.0)
-        carried = allowance - below
+    h = states[0]
+    maximum, root = _ON_ARRAYS if isinstance(h, np.ndarray) else _ON_FLOATS
+    heights = [h]
+    drift = below = None  # (d/dt) h_i - x_{i+1}, which is Delta_i - A_{i-1}; and A_{i-1}
+    for i, (_, epsilon, authority, _, edge, half_gamma) in enumerate(levels, start=1):
+        touch = maximum(h, edge)
+        # The root's tangent at `touch`: the root itself inside the set, and a line outside it.
+        steepness = half_gamma / root(touch)
+        allowance = steepness * (h + touch) - epsilon
+        if i == len(levels):
+            break
+        x = states[i]
+        h = x + allowance if below is None else x + allowance - below
+        drift = steepness * (x if drift is None else x + drift)
         below = authority
-    return margin, allowance + drift
+        heights.append(h)
+    return heights, allowance if drift is None else allowance + drift
+
+
+def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, float]:
+    """Run ``climb`` for one constraint, and return ``(margin, c)``.
+
+    ``margin`` is the least g_i / (A_i / k_i^2), a pure number: the state is in the safe set
+    exactly when it is not negative.
+    """
+    heights, c = climb(states, levels)
+    return 0.5 * (min([h / level.edge for h, level in zip(heights, levels, strict=True)]) - 1.0), c
+
+
+def allowance(level: Level, g: float) -> float:
+    """Return the level's class-K function: how fast g may shrink."""
+    return float(climb([g + level.edge], [level])[1])
+
+
+def distance_for(level: Level, rate: float) -> float:
+    """Return the g at which ``allowance`` is ``rate``, for a rate that is not negative."""
+    return rate * rate / (2.0 * level.authority) + rate / level.slope

@@ -1,0 +1,121 @@
+"""The safety filter's quadratic programme, solved with OSQP: the nearest point of a polytope."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import osqp
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Array = NDArray[np.float64]
+
+UNBOUNDED = 1e20
+"""Stands for a missing bound. OSQP must never see an infinity or a NaN."""
+
+TOLERANCE = 1e-6
+"""OSQP's default, 1e-3, gives answers that are wrong by hundredths of a newton."""
+
+_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+_INFEASIBLE = int(osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE)
+
+
+class Workspace:
+    """One warm OSQP workspace: minimise |u - target|^2 subject to lower <= rows @ u <= upper.
+
+    Write the problem into ``rows``, ``lower`` and ``upper``, then call ``solve``. The rows should
+    have about unit length, since they are not scaled again.
+    """
+
+    def __init__(self, size: int, count: int, iterations: int = 4000) -> None:
+        self._entries = np.zeros(size * count)
+        self.rows: Array = self._entries.reshape(size, count).T
+        self.lower: Array = np.full(count, -UNBOUNDED)
+        self.upper: Array = np.full(count, UNBOUNDED)
+        self.infeasible = False
+        """Whether the last solve proved that there is no answer, rather than giving up."""
+        pattern = sparse.csc_matrix(np.ones((count, size)))
+        problem = osqp.OSQP()
+        problem.setup(
+            sparse.identity(size, format="csc"),
+            np.zeros(size),
+            pattern,
+            self.lower,
+            np.ones(count),
+            verbose=False,
+            polishing=False,
+            scaling=0,
+            rho=1.0,
+            rho_is_vec=False,
+            adaptive_rho_interval=40,
+            check_termination=10,
+            check_dualgap=False,
+            eps_abs=TOLERANCE,
+            eps_rel=TOLERANCE / 100.0,
+            max_iter=iterations,
+        )
+        # The Python wrapper's update() and solve() cost several times the solve itself.
+        self._solver: Any = problem._solver
+        self._origin = np.zeros(size), np.zeros(count)
+
+    def solve(self, target: Array) -> Array | None:
+        """Return the nearest point, or None if there is none or OSQP did not find it."""
+        solver = self._solver
+        self.infeasible = False
+        # OSQP answers a refused update with the previous problem's solution.
+        if solver.update_data_vec(-target, self.lower, self.upper) or solver.update_data_mat(
+            None, None, self._entries, None
+        ):
+            self.reset()
+            return None
+        solver.solve()
+        info = solver.info
+        if info.status_val == _SOLVED:
+            answer: Array = solver.solution.x
+            if info.rho_updates:
+                solver.update_rho(1.0)
+            if answer.dot(answer) < UNBOUNDED:  # False for a NaN
+                return answer
+        self.infeasible = info.status_val == _INFEASIBLE
+        self.reset()
+        return None
+
+    def reset(self) -> None:
+        """Forget the warm start, which a failed solve leaves poisoned."""
+        self._solver.warm_start(*self._origin)
+        self._solver.update_rho(1.0)
+
+
+class NearestPoint:
+    """Minimise |u - target|^2 subject to rows @ u >= lower, for any number and scale of rows."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._workspaces: dict[int, Workspace] = {}
+
+    def solve(self, target: ArrayLike, rows: ArrayLike, lower: ArrayLike) -> Array | None:
+        """Return the nearest point, or None if there is none or OSQP did not find it.
+
+        A target that meets every row is returned as it is, with no solve.
+        """
+        point = np.array(target, dtype=float)
+        matrix = np.asarray(rows, dtype=float).reshape(-1, self._size)
+        shortfall = np.asarray(lower, dtype=float) - matrix @ point
+        if (shortfall <= 0.0).all():
+            return point
+        length = np.linalg.norm(matrix, axis=1)
+        if not (shortfall < np.inf).all() or (shortfall[length == 0.0] > 0.0).any():
+            return None
+        length[length == 0.0] = 1.0
+        shortfall /= length
+        # Solving for the step, in units of the worst violation, makes the tolerance relative.
+        unit = shortfall.max()
+        count = len(matrix)
+        if count not in self._workspaces:
+            self._workspaces[count] = Workspace(self._size, count, iterations=100_000)
+        workspace = self._workspaces[count]
+        workspace.rows[:] = matrix / length[:, None]
+        workspace.lower[:] = np.maximum(shortfall, -UNBOUNDED * unit) / unit
+        step = workspace.solve(np.zeros(self._size))
+        return None if step is None else point + unit * step
