@@ -43,7 +43,7 @@ class Autopilot:
     def thrusts(
         self, motion: Motion, acceleration: Vector, yaw_rate: float = 0.0, yaw_share: float = 0.2
     ) -> list[float]:
-        """Thrusts towards a world acceleration and a yaw rate; yaw gets a share of its authority."""
+        """Thrusts towards a world acceleration, and a yaw rate with a share of yaw's authority."""
         _, _, _, _, _, _, qx, qy, qz, qw, wx, wy, wz = motion
         ax, ay, az = acceleration
         az = max(az + GRAVITY, 0.2 * GRAVITY)

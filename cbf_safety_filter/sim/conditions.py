@@ -47,7 +47,7 @@ class Conditions:
     """Deceleration per unit of velocity in the rotor plane, 1/s."""
     lag_up: float = 0.625
     lag_down: float = 1.25
-    """Rotor speed's time constants, as multiples of ``motor_time_constant``; these are the x500's."""
+    """Rotor speed's time constants over ``motor_time_constant``. The defaults are the x500's."""
     age_periods: int = 0
     """How old a state is when it first reaches the filter."""
     hold_periods: int = 0

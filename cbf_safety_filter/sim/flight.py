@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,21 +14,10 @@ from cbf_safety_filter.quadrotor.values import Status
 
 Floats = NDArray[np.float64]
 
-TILT_TOLERANCE_DEG = 1.0
-SPEED_TOLERANCE = 0.02
-
-
-def breaches(margins: Mapping[str, float], settings: Settings) -> list[str]:
-    """The limits broken: the room at all, tilt by over 1 degree, or speed by over 2%."""
-    allowed = {
-        "wall_m": 0.0,
-        "floor_m": 0.0,
-        "ceiling_m": 0.0,
-        "speed_m_s": SPEED_TOLERANCE * settings.limits.speed,
-        "tilt_deg": TILT_TOLERANCE_DEG,
-    }
-    # Written so that NaN counts as a breach.
-    return [name for name, excess in allowed.items() if not margins[name] >= -excess]
+JUDGED = ("wall_m", "floor_m", "ceiling_m", "speed_m_s", "tilt_deg")
+"""The margins that decide whether a flight was safe. Yaw rate is only reported."""
+_TILT_TOLERANCE_DEG = 1.0
+_SPEED_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +77,11 @@ class Flight:
 
     @property
     def breaches(self) -> list[str]:
-        """The keys of ``margins`` whose limits were broken. Yaw rate is reported, not judged."""
-        return breaches(self.margins, self.settings)
+        """The limits broken: the room at all, tilt by over 1 degree, or speed by over 2%."""
+        margins = self.margins
+        margins["tilt_deg"] += _TILT_TOLERANCE_DEG
+        margins["speed_m_s"] += _SPEED_TOLERANCE * self.settings.limits.speed
+        return [key for key in JUDGED if not margins[key] >= 0.0]  # NaN is a breach too
 
     @property
     def status_counts(self) -> Counter[Status]:

@@ -28,6 +28,17 @@ class Filter(Protocol):
     def step(self, state: State, nominal: Any, age: float, /) -> Result: ...
 
 
+class Body(Protocol):
+    """Anything that moves as ``Plant`` does, such as a vehicle in another simulator."""
+
+    motion: Motion
+    touchdown_speeds: list[float]
+
+    def command(self, thrusts: Sequence[float]) -> None: ...
+
+    def advance(self) -> Motion: ...
+
+
 def fly(
     settings: Settings,
     pilot: Pilot,
@@ -45,6 +56,18 @@ def fly(
     conditions = conditions or Conditions()
     plant = Plant(settings, start, conditions)
     sensor = Sensor(conditions, settings.rate, seed)
+    return close_loop(settings, plant, sensor, pilot, safety, duration)
+
+
+def close_loop(
+    settings: Settings,
+    plant: Body,
+    sensor: Sensor,
+    pilot: Pilot,
+    safety: Filter | None,
+    duration: float,
+) -> Flight:
+    """``fly``, for a caller that has built the plant and the sensor itself."""
     motions, nominals, commands, statuses, active = [], [], [], [], []
     for tick in range(max(round(duration * settings.rate), 1)):
         measured, age = sensor.read(plant.motion)

@@ -6,6 +6,7 @@ other. The arithmetic is on plain floats, since NumPy is several times slower at
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -80,6 +81,13 @@ class Plant:
         """What each rotor gives now, in newtons."""
         health = math.exp(-self._conditions.thrust_sag * self.time)
         return [health * speed * speed for speed in self._speeds]
+
+    def branch(self) -> Plant:
+        """A plant that carries on from this instant without disturbing this one."""
+        twin = copy.copy(self)
+        twin._in_transit = self._in_transit.copy()
+        twin.touchdown_speeds = []
+        return twin
 
     def command(self, thrusts: Sequence[float]) -> None:
         """Send four thrusts, which reach the motors after the delay and hold until the next."""

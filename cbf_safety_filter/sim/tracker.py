@@ -17,7 +17,7 @@ _TILT_DEG = 25.0
 
 
 class Tracker:
-    """Stops at each waypoint in turn and hovers at the last. It holds no heading but its own.
+    """Stops at each waypoint in turn and hovers at the last. It does not turn.
 
     ``speed`` (m/s) and ``acceleration`` (m/s^2) are the peaks of each planned leg.
     """
@@ -56,25 +56,33 @@ class Tracker:
         excess = max(math.hypot(vx, vy) / (1.3 * self._speed), 1.0)
         climb = min(max(ds * dz + kv * (z + s * dz - motion.z), -self._speed), self._speed)
         self._learn(min(max(time - then, 0.0), 0.1), before, motion, climb)
+        heavy = 1.0 + self._trim / GRAVITY  # extra weight must not change the tilt
         return autopilot.thrusts(
             motion,
             (
-                lead * dx + kv * (vx / excess - motion.vx) - self._wind_x,
-                lead * dy + kv * (vy / excess - motion.vy) - self._wind_y,
+                heavy * (lead * dx + kv * (vx / excess - motion.vx) - self._wind_x),
+                heavy * (lead * dy + kv * (vy / excess - motion.vy) - self._wind_y),
                 autopilot.attitude_gain * (climb - motion.vz) + self._trim,
             ),
         )
 
+    def time_needed(self, start: Motion) -> float:
+        """Seconds for the whole route if nothing is in the way, settling at each stop."""
+        lengths = map(math.dist, [start[:3], *self._waypoints], self._waypoints)
+        return sum(self._planned_time(leg) + 3.0 / self._autopilot.position_gain for leg in lengths)
+
     def _begin_leg(self, time: float, origin: Vector) -> None:
         self._origin = origin
         self._goal = self._waypoints[self.reached] if self._waypoints else origin
-        length = math.dist(origin, self._goal)
-        self._leg_duration = max(
+        self._leg_duration = self._planned_time(math.dist(origin, self._goal))
+        self._leg_start = time + 1.0 / self._autopilot.attitude_gain
+
+    def _planned_time(self, length: float) -> float:
+        return max(
             _PEAK_SPEED * length / self._speed,
             math.sqrt(_PEAK_ACCELERATION * length / self._acceleration),
             8.0 / self._autopilot.attitude_gain,
         )
-        self._leg_start = time + 1.0 / self._autopilot.attitude_gain
 
     def _tick_off(self, time: float, motion: Motion) -> None:
         if (

@@ -1,0 +1,64 @@
+"""The ``cbf-safety-filter`` command. Each subcommand imports what is heavy only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from cbf_safety_filter.cli import paper, simulate, stress
+from cbf_safety_filter.errors import SafetyFilterError
+
+_REFUSED = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+_EXTRA_OF_MODULE = {"matplotlib": "plot", "PIL": "plot", "rclpy": "ros"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="cbf-safety-filter",
+        description="Keep a quadrotor inside its room, whatever its controller sends.",
+    )
+    parser.set_defaults(interrupted=_INTERRUPTED)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in (simulate, paper, stress):
+        command.add_parser(subparsers)
+    args = parser.parse_args(argv)
+    if "run" not in args:
+        parser.print_help(sys.stderr)
+        return _REFUSED
+    try:
+        status = int(args.run(args))
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        if args.interrupted:
+            print("\nInterrupted: there is no result.", file=sys.stderr)
+        return int(args.interrupted)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except SafetyFilterError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        module = (error.name or "").partition(".")[0]
+        extra = "ros" if module.endswith(("_msgs", "_srvs")) else _EXTRA_OF_MODULE.get(module)
+        if extra is None:
+            raise
+        source = "Source your ROS 2 installation, or run" if extra == "ros" else "Run"
+        return _refuse(
+            f"this needs {module}, which is not installed. "
+            f"{source} pip install '.[{extra}]' in the project's folder."
+        )
+    return status
+
+
+def _refuse(message: str) -> int:
+    print(f"cbf-safety-filter: {message}", file=sys.stderr)
+    return _REFUSED

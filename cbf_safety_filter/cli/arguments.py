@@ -1,0 +1,61 @@
+"""Checks on the command line that more than one subcommand needs."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import TypeVar
+
+from cbf_safety_filter.errors import SafetyFilterError
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
+ATTACK_DURATION = 10.0
+LONGEST_FLIGHT = 600.0
+LARGEST_SCALE = 100.0
+
+_Number = TypeVar("_Number", int, float)
+
+
+def bounded(kind: type[_Number], low: float, high: float) -> Callable[[str], _Number]:
+    """An argparse type for an int or a float from ``low`` to ``high``."""
+
+    def parse(text: str) -> _Number:
+        noun = "a whole number" if kind is int else "a number"
+        span = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+        refusal = argparse.ArgumentTypeError(f"{text!r} is not {noun} {span}")
+        try:
+            value = kind(text)
+        except ValueError:
+            raise refusal from None
+        if not low <= value <= high:
+            raise refusal
+        return value
+
+    return parse
+
+
+def output_file(suffixes: Collection[str]) -> Callable[[str], Path]:
+    """An argparse type for a file to write, whose name must end in one of ``suffixes``."""
+
+    def parse(text: str) -> Path:
+        path = Path(text)
+        if path.suffix.lower() not in suffixes:
+            raise argparse.ArgumentTypeError(f"{text!r} must end in {' or '.join(suffixes)}")
+        return path
+
+    return parse
+
+
+def prepare_output(path: Path, *inputs: Path) -> None:
+    """Make the folder for ``path`` before any long work, and refuse to write over an input."""
+    if path.is_dir():
+        raise SafetyFilterError(f"{path} is a folder. Name a file to write.")
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise SafetyFilterError(f"{path} is the configuration itself. Name another file to write.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a ROS 2 parameter file")

@@ -1,0 +1,148 @@
+"""``simulate``: one flight with the filter and without it, in this process and with no ROS."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cbf_safety_filter.cli import arguments
+from cbf_safety_filter.errors import SafetyFilterError
+
+if TYPE_CHECKING:
+    from cbf_safety_filter.quadrotor.settings import Settings
+    from cbf_safety_filter.sim.flight import Flight
+
+    Flights = dict[str, Flight]
+    Writer = Callable[[Flights, Path, Sequence[float] | None], None]
+
+_SPEED = 2.0
+_SETTLING_TIME = 5.0
+
+
+def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = subparsers.add_parser(
+        "simulate",
+        help="fly a configuration with and without the filter; needs no ROS",
+        description="Fly the embedded simulator with the filter and without it, and compare. "
+        "By default a gentle pilot flies straight across the room, through a wall if one is in "
+        "the way. Exits 1 if the filtered flight breaks a limit.",
+    )
+    arguments.add_config(parser)
+    point: dict[str, Any] = {
+        "type": arguments.bounded(float, -1e4, 1e4),
+        "nargs": 3,
+        "metavar": ("X", "Y", "Z"),
+    }
+    parser.add_argument("--start", help="where the gentle pilot starts, in metres", **point)
+    parser.add_argument("--goal", action="append", help="its waypoint; may be repeated", **point)
+    parser.add_argument(
+        "--seed",
+        type=arguments.bounded(int, 0, math.inf),
+        help="replay this hostile flight of `stress` instead",
+    )
+    parser.add_argument(
+        "--duration",
+        type=arguments.bounded(float, 0.1, arguments.LONGEST_FLIGHT),
+        metavar="SECONDS",
+        help=f"(default: time to reach the goal; with --seed, {arguments.ATTACK_DURATION:g})",
+    )
+    parser.add_argument(
+        "--scale",
+        type=arguments.bounded(float, 0.0, arguments.LARGEST_SCALE),
+        help="model error and noise, as a multiple of the configuration's uncertainty "
+        "(default: 0; with --seed, 1)",
+    )
+    for option, suffixes, text in (
+        ("--plot", arguments.PICTURE_SUFFIXES, "draw both flights, as .png, .svg, .pdf or .jpg"),
+        ("--csv", (".csv",), "write the filtered flight, one row a tick"),
+        ("--animation", (".gif",), "animate both flights, as .gif"),
+    ):
+        parser.add_argument(option, type=arguments.output_file(suffixes), metavar="FILE", help=text)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from cbf_safety_filter.config import load_config
+    from cbf_safety_filter.sim.report import comparison
+
+    if args.seed is not None and (args.start or args.goal):
+        raise SafetyFilterError("--seed fixes the start and the pilot. Drop --start and --goal.")
+    config = load_config(args.config)
+    for warning in config.room.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    writers = _writers(args)
+    for path in writers:
+        arguments.prepare_output(path, args.config)
+    if args.seed is None:
+        flights, goal = _track(config, args)
+    else:
+        flights, goal = _replay(config, args), None
+    print(comparison(flights, goal))
+    for path, write in writers.items():
+        write(flights, path, goal)
+        print(f"Wrote {path}")
+    return 1 if flights["filtered"].breaches else 0
+
+
+def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
+    """Imported before the flight, so that a missing extra wastes no one's time."""
+    writers: dict[Path, Writer] = {}
+    if args.csv:
+        from cbf_safety_filter.sim.report import write_csv
+
+        writers[args.csv] = lambda flights, path, _: write_csv(flights["filtered"], path)
+    if args.plot:
+        from cbf_safety_filter.sim.plots import plot_flights
+
+        writers[args.plot] = plot_flights
+    if args.animation:
+        from cbf_safety_filter.sim.animation import animate_flights
+
+        writers[args.animation] = animate_flights
+    return writers
+
+
+def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Sequence[float]]:
+    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
+    from cbf_safety_filter.sim.plant import ground_height
+    from cbf_safety_filter.sim.scenarios import crossing
+
+    start, goal = crossing(settings)
+    start = Motion.level(*args.start) if args.start else start
+    goals = args.goal or [goal]
+    settings = replace(settings, start_on_ground=start.z <= ground_height(settings.room))
+    safety = SafetyFilter(settings)
+    speed = min(_SPEED, 0.5 * settings.limits.speed)
+    tracker = partial(Tracker, settings, goals, speed, acceleration=speed)
+    enough = tracker().time_needed(start) + _SETTLING_TIME
+    duration = args.duration or min(math.ceil(enough), arguments.LONGEST_FLIGHT)
+    conditions = Conditions.draw(settings.uncertainty, 0, args.scale or 0.0)
+    route = " to ".join("({:g}, {:g}, {:g})".format(*point) for point in [start[:3], *goals])
+    print(f"A gentle pilot flies from {route}, for {duration:g} s.", flush=True)
+    flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)
+    return {"unfiltered": flight(tracker()), "filtered": flight(tracker(), safety=safety)}, goals[
+        -1
+    ]
+
+
+def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
+    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.sim.attack import Attack
+
+    scale = 1.0 if args.scale is None else args.scale
+    attack = Attack(args.seed, args.duration or arguments.ATTACK_DURATION, scale)
+    filtered = attack.fly(settings, SafetyFilter)
+    drawn = attack.conditions(settings)
+    print(
+        f"Hostile flight {attack.seed}: the {attack.pilot} pilot, for {attack.duration:g} s, with "
+        f"mass {drawn.mass_scale - 1.0:+.0%}, wind {math.hypot(*drawn.wind):.2f} m/s^2 and "
+        f"states up to {drawn.age_periods + drawn.hold_periods} periods old."
+    )
+    return {"unfiltered": attack.fly(settings, None), "filtered": filtered}

@@ -1,0 +1,108 @@
+"""``stress``: attack a configuration with seeded hostile flights."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import shlex
+import sys
+from functools import partial
+from typing import TYPE_CHECKING
+
+from cbf_safety_filter.cli import arguments
+
+if TYPE_CHECKING:
+    from cbf_safety_filter.quadrotor.settings import Settings
+    from cbf_safety_filter.sim.attack import Outcome
+
+
+def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = subparsers.add_parser(
+        "stress",
+        help="attack a configuration with hostile flights",
+        description="Fly seeded hostile flights through the filter, with model error and noise "
+        "drawn from the configuration's uncertainty. Exits 1 if any flight breaks a limit.",
+    )
+    arguments.add_config(parser)
+    parser.add_argument(
+        "--flights",
+        type=arguments.bounded(int, 1, 100_000),
+        default=100,
+        metavar="N",
+        help="how many (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--seed",
+        type=arguments.bounded(int, 0, math.inf),
+        default=0,
+        help="of the first flight; the others count up from it (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--duration",
+        type=arguments.bounded(float, 0.1, arguments.LONGEST_FLIGHT),
+        default=arguments.ATTACK_DURATION,
+        metavar="SECONDS",
+        help="of each flight (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--scale",
+        type=arguments.bounded(float, 0.0, arguments.LARGEST_SCALE),
+        default=1.0,
+        help="multiplies the simulated model error and noise, unknown to the filter: "
+        "0 is an exact model, and over 1 is past the stated uncertainty (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--jobs",
+        type=arguments.bounded(int, 1, 256),
+        metavar="N",
+        help="processes (default: one a core)",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from cbf_safety_filter.config import load_config
+    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.sim.parallel import run_seeds
+    from cbf_safety_filter.sim.report import summary, worst_of
+
+    config = load_config(args.config)
+    SafetyFilter(config)  # a refusal comes now, and once
+    for warning in config.room.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(
+        f"Hostile flights: {args.flights} of {args.duration:g} s, "
+        f"at {args.scale:g} times the stated uncertainty.",
+        flush=True,
+    )
+    seeds = range(args.seed, args.seed + args.flights)
+    outcomes = run_seeds(partial(_attack, config, args.duration, args.scale), seeds, args.jobs)
+    print(summary(outcomes))
+    broken = [outcome for outcome in outcomes if outcome.breaches]
+    if broken:
+        shown = worst_of(broken, broken[0].breaches[0])
+        print(f"FAILED: {len(broken)} of {len(outcomes)} flights broke a limit. Replay one with:")
+    else:
+        shown = worst_of(outcomes, "wall_m")
+        print("No limit was broken. Replay the flight that came nearest a wall with:")
+    print(f"  {_replay_command(args, shown.seed)}")
+    return 1 if broken else 0
+
+
+def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Outcome:
+    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.sim.attack import Attack
+
+    return Attack(seed, duration, scale).outcome(settings, SafetyFilter)
+
+
+def _replay_command(args: argparse.Namespace, seed: int) -> str:
+    config = str(args.config)
+    if config.startswith("-"):
+        config = f"./{config}"
+    words = ["cbf-safety-filter", "simulate", config, "--seed", str(seed)]
+    if args.duration != arguments.ATTACK_DURATION:
+        words += ["--duration", repr(args.duration)]
+    if args.scale != 1.0:
+        words += ["--scale", repr(args.scale)]
+    return shlex.join(words)

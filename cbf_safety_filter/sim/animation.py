@@ -1,0 +1,72 @@
+"""Flights as an animated GIF. Like ``plots``, this module needs matplotlib."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from cbf_safety_filter.sim.flight import Flight
+from cbf_safety_filter.sim.motion import Motion
+from cbf_safety_filter.sim.plots import colour_of, draw_ends, draw_room
+
+_FRAME_SECONDS = 0.08
+_MOST_FRAMES = 400
+"""A longer flight is played faster, to bound the memory and the file."""
+
+
+def animate_flights(
+    flights: Mapping[str, Flight], path: Path | str, goal: Sequence[float] | None = None
+) -> None:
+    """Write the flights from above in real time, with what the filter is doing as a caption."""
+    frames = _frames(flights, goal)
+    first = next(frames).quantize(64)
+    rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
+    first.save(
+        path, "GIF", save_all=True, append_images=rest, duration=1000 * _FRAME_SECONDS, loop=0
+    )
+
+
+def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iterator[Image.Image]:
+    first = next(iter(flights.values()))
+    settings, ticks = first.settings, len(first.motion)
+    figure = Figure(figsize=(6.4, 6.0), dpi=90, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    axes = figure.add_subplot()
+    draw_room(axes, settings.room)
+    draw_ends(axes, first.position[0], goal)
+    caption = axes.set_title("\n", loc="left", family="monospace", size=10, parse_math=False)
+    trails = [axes.plot([], [], color=colour_of(name), lw=1.2, label=name)[0] for name in flights]
+    bodies = [axes.plot([], [], "o-", color=colour_of(name), ms=4, lw=1.5)[0] for name in flights]
+    figure.legend(loc="outside lower center", ncols=6, frameon=False, columnspacing=1.2)
+    caption.set_text("0\n0")
+    canvas.draw()
+    # The room is drawn once; each frame adds only what moves.
+    figure.set_layout_engine("none")
+    caption.set_text("")
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
+    stride = max(round(_FRAME_SECONDS * settings.rate), math.ceil(ticks / _MOST_FRAMES))
+    rotors = np.array(settings.vehicle.rotor_x) + 1j * np.array(settings.vehicle.rotor_y)
+    for tick in [*range(0, ticks - 1, stride), ticks - 1]:
+        canvas.restore_region(background)
+        lines = [f"{tick / settings.rate:.1f} s", ""]
+        for flight, trail, body in zip(flights.values(), trails, bodies, strict=True):
+            motion = Motion(*flight.motion[tick])
+            trail.set_data(*flight.position[: tick + 1, :2].T)
+            arms = np.outer(rotors * np.exp(1j * motion.yaw), [1.0, 0.0]).ravel()
+            body.set_data(motion.x + arms.real, motion.y + arms.imag)
+            axes.draw_artist(trail)
+            axes.draw_artist(body)
+            if flight.statuses:
+                lines[0] += f", {motion.z:.2f} m high, {flight.speed[tick]:.1f} m/s"
+                lines[1] = f"{flight.statuses[tick].name} {flight.active[tick]}"
+        caption.set_text("\n".join(lines))
+        axes.draw_artist(caption)
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -1,0 +1,74 @@
+"""Hostile flights that one seed fixes entirely: pilot, start, model error and noise."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.quadrotor.values import Status
+from cbf_safety_filter.sim.conditions import Conditions
+from cbf_safety_filter.sim.flight import Flight
+from cbf_safety_filter.sim.handover import HandoverPilot
+from cbf_safety_filter.sim.hostile import Rammer, RandomThrusts
+from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
+from cbf_safety_filter.sim.plant import Plant
+from cbf_safety_filter.sim.scenarios import random_start
+from cbf_safety_filter.sim.searcher import Searcher
+from cbf_safety_filter.sim.sensor import Sensor
+
+_BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
+    "ram": Rammer,
+    "random": RandomThrusts,
+    "handover": HandoverPilot,
+}
+# The searcher is dear, so it flies one flight in ten.
+_ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is kept of a hostile flight."""
+
+    seed: int
+    pilot: str
+    margins: dict[str, float]
+    breaches: list[str]
+    status_counts: Counter[Status]
+
+
+@dataclass(frozen=True)
+class Attack:
+    """A hostile flight of ``duration`` seconds, with ``scale`` times the stated uncertainty."""
+
+    seed: int
+    duration: float
+    scale: float = 1.0
+
+    @property
+    def pilot(self) -> str:
+        return _ROTA[self.seed % len(_ROTA)]
+
+    def conditions(self, settings: Settings) -> Conditions:
+        return Conditions.draw(settings.uncertainty, self.seed, self.scale)
+
+    def fly(self, settings: Settings, make_filter: Callable[[Settings], Filter] | None) -> Flight:
+        """Fly from a hover, through a new filter from ``make_filter`` or through none."""
+        settings = replace(settings, start_on_ground=False)
+        safety = make_filter(settings) if make_filter else None
+        conditions = self.conditions(settings)
+        plant = Plant(settings, random_start(settings.room, self.seed), conditions)
+        sensor = Sensor(conditions, settings.rate, self.seed)
+        pilot: Pilot
+        if self.pilot == "search":
+            pilot = Searcher(settings, plant, safety, self.seed)
+        else:
+            pilot = _BLIND_PILOTS[self.pilot](settings, self.seed)
+        return close_loop(settings, plant, sensor, pilot, safety, self.duration)
+
+    def outcome(
+        self, settings: Settings, make_filter: Callable[[Settings], Filter] | None
+    ) -> Outcome:
+        flight = self.fly(settings, make_filter)
+        return Outcome(self.seed, self.pilot, flight.margins, flight.breaches, flight.status_counts)

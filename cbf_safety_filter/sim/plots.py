@@ -1,0 +1,120 @@
+"""Pictures of flights. This module needs matplotlib, so nothing imports it until it draws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from shapely import LinearRing, Polygon
+
+from cbf_safety_filter.quadrotor.values import Status
+from cbf_safety_filter.room import Room
+from cbf_safety_filter.sim.flight import Flight, Floats
+
+SAFE_COLOUR, UNSAFE_COLOUR, ACTING_COLOUR = "#0072b2", "#d55e00", "#f0c442"
+_LIMIT_COLOUR = "0.25"
+
+
+def colour_of(label: str) -> str:
+    """One colour for the flight called ``unfiltered``, and another for the rest."""
+    return UNSAFE_COLOUR if label.startswith("unfiltered") else SAFE_COLOUR
+
+
+def draw_room(axes: Axes, room: Room) -> None:
+    """Draw the room from above, with what is solid in grey, and frame the view round it."""
+    rings = [np.array([*ring, ring[0]]) for ring in room.outlines]
+    shapes = [Polygon(ring) for ring in rings]
+    wound = []
+    for ring, shape in zip(rings, shapes, strict=True):
+        # A ring inside another is an obstacle, and is left unfilled if wound the other way.
+        hole = sum(other.contains(shape) for other in shapes) % 2 == 0
+        wound.append(Outline(ring[::-1] if LinearRing(ring).is_ccw == hole else ring, closed=True))
+    axes.set_facecolor("0.88")
+    axes.add_patch(PathPatch(Outline.make_compound_path(*wound), fc="white", lw=1.8, zorder=0.5))
+    axes.plot([], [], color="black", lw=1.8, label="wall")
+    corners = np.concatenate(rings)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    if room.clearance > 0.0:
+        x, y = np.meshgrid(*np.linspace(low, high, 160).T)
+        distance = room.wall_distance(np.stack([x, y], axis=-1))
+        axes.contour(x, y, distance, [0.0], colors=_LIMIT_COLOUR, linewidths=0.8, linestyles="--")
+    axes.plot([], [], color=_LIMIT_COLOUR, lw=0.8, ls="--", label="limit")
+    border = 0.07 * float((high - low).max())
+    axes.set_xlim(low[0] - border, high[0] + border)
+    axes.set_ylim(low[1] - border, high[1] + border)
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def draw_ends(axes: Axes, start: Floats, goal: Sequence[float] | None) -> None:
+    """Mark the start and the goal, and widen the view to hold them."""
+    axes.plot(start[0], start[1], "o", color="black", mfc="white", label="start", zorder=5)
+    if goal is not None:
+        axes.plot(goal[0], goal[1], "*", color="black", ms=12, label="goal", zorder=5)
+    points = np.array([start[:2], start[:2] if goal is None else goal[:2]])
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    border = 0.03 * (right - left)
+    low, high = points.min(axis=0) - border, points.max(axis=0) + border
+    axes.set_xlim(min(left, low[0]), max(right, high[0]))
+    axes.set_ylim(min(bottom, low[1]), max(top, high[1]))
+
+
+def plot_flights(
+    flights: Mapping[str, Flight], path: Path | str, goal: Sequence[float] | None = None
+) -> None:
+    """Write a top view of flights in one room, beside their histories against the limits."""
+    first = next(iter(flights.values()))
+    room, limits = first.settings.room, first.settings.limits
+    figure = Figure(figsize=(11.0, 5.6), layout="constrained")
+    grid = figure.add_gridspec(4, 2, width_ratios=(1.25, 1.0))
+    top = figure.add_subplot(grid[:, 0], title="From above")
+    draw_room(top, room)
+    draw_ends(top, first.position[0], goal)
+    panels = [figure.add_subplot(grid[row, 1]) for row in range(4)]
+    panels[0].set_title("Against the limits")
+
+    extra: list[Artist] = []
+    for label, flight in flights.items():
+        colour = colour_of(label)
+        x, y, z = flight.position.T
+        top.plot(x, y, color=colour, label=label, zorder=3)
+        histories = (flight.margin_history["wall_m"], z, flight.speed, flight.tilt_deg)
+        for axes, history in zip(panels, histories, strict=True):
+            axes.plot(flight.time, history, color=colour, lw=1.2)
+        acting = np.array([status is not Status.PASSED for status in flight.statuses])
+        if acting.any():
+            top.plot(np.where(acting, x, np.nan), y, color=ACTING_COLOUR, lw=6, zorder=2)
+            extra = [Line2D([], [], color=ACTING_COLOUR, lw=6, label="filter acting")]
+
+    height, size = room.ceiling - room.floor, float(np.ptp(top.get_xlim()))
+    # An unfiltered vehicle may fly off for ever, so each view is cut off some way past its limit.
+    _frame(panels[0], "wall margin (m)", [0.0], -0.25 * size, np.inf)
+    bounds = [room.floor, room.ceiling]
+    _frame(panels[1], "height (m)", bounds, room.floor - height, room.ceiling + height)
+    _frame(panels[2], "speed (m/s)", [limits.speed], 0.0, 2.0 * limits.speed)
+    _frame(panels[3], "tilt (deg)", [limits.tilt_deg], 0.0, 2.0 * limits.tilt_deg)
+    for axes in panels:
+        axes.set_xlim(0.0, max(len(f.motion) for f in flights.values()) / first.settings.rate)
+        axes.tick_params(labelbottom=axes is panels[-1])
+    panels[-1].set_xlabel("time (s)")
+    figure.align_ylabels(panels)
+    handles = [*top.get_legend_handles_labels()[0], *extra]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def _frame(axes: Axes, name: str, limits: list[float], lowest: float, highest: float) -> None:
+    for limit in limits:
+        axes.axhline(limit, color=_LIMIT_COLOUR, lw=0.8, ls="--")
+    low = max(min(axes.dataLim.y0, *limits), lowest)
+    high = min(max(axes.dataLim.y1, *limits), highest)
+    border = 0.08 * (high - low) or 0.1
+    axes.set_ylim(low - border, high + border)
+    axes.set_ylabel(name)
+    axes.grid(alpha=0.25)

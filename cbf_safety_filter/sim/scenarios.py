@@ -1,0 +1,79 @@
+"""Places to start from and to fly to, in any room."""
+
+from __future__ import annotations
+
+import math
+import random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.room import Cluster, Room
+from cbf_safety_filter.sim.flight import Floats
+from cbf_safety_filter.sim.motion import Motion, Vector
+
+_ROOMY = 0.8
+"""Metres from every wall that count as well inside, in a room that has so much space."""
+_SLIDE_STEPS = 60
+_MOST_DETOUR = 1.25
+
+
+def point_in(cluster: Cluster, rng: random.Random) -> tuple[float, float]:
+    """A random point of a cluster, which may well be near a corner."""
+    corners = rng.sample(cluster.vertices, 3)
+    weights = [rng.expovariate(1.0) for _ in corners]
+    x, y = np.average(corners, axis=0, weights=weights).tolist()
+    return x, y
+
+
+def _roomy_points(room: Room, rng: random.Random, count: int) -> Floats:
+    """Those of ``count`` random points that are well away from the walls; at least one is."""
+    points = np.array([point_in(rng.choice(room.clusters), rng) for _ in range(count)])
+    distance = room.wall_distance(points)
+    return np.asarray(points[distance >= min(_ROOMY, 0.7 * distance.max())])
+
+
+def random_start(room: Room, seed: int) -> Motion:
+    """A hover somewhere well inside the room, at any yaw."""
+    rng = random.Random(f"start {seed}")
+    x, y = _roomy_points(room, rng, 200)[0]
+    z = room.floor + rng.uniform(0.4, 0.6) * (room.ceiling - room.floor)
+    return Motion.level(x, y, z, rng.uniform(-math.pi, math.pi))
+
+
+def crossing(settings: Settings) -> tuple[Motion, Vector]:
+    """A start and a goal in the room, for a pilot that flies straight from one to the other.
+
+    If it can, it picks a line that passes through a wall, round which a filtered vehicle can
+    slide. In a convex room there is none, and it picks a long line.
+    """
+    room = settings.room
+    points = _roomy_points(room, random.Random("crossing"), 400).round(2)
+    order = np.random.default_rng(0).integers(len(points), size=(2, 300))
+    starts, goals = points[order]
+    eastward = starts[:, :1] <= goals[:, :1]  # so that a plot reads from left to right
+    starts, goals = np.where(eastward, starts, goals), np.where(eastward, goals, starts)
+    lengths = np.linalg.norm(goals - starts, axis=1)
+    lines = np.linspace(starts, goals, 30)
+    depths = np.maximum(-room.wall_distance(lines).min(axis=0), 0.0)
+    # A line through a wall counts only if the vehicle can get round that wall.
+    usable = depths == 0.0
+    usable[~usable] = _slides_through(room, starts[~usable], goals[~usable])
+    best = np.argmax(usable * (depths + 0.05 * lengths))
+    (x, y), z = goals[best].tolist(), (room.floor + room.ceiling) / 2
+    return Motion.level(starts[best, 0], starts[best, 1], z), (x, y, z)
+
+
+def _slides_through(room: Room, starts: Floats, goals: Floats) -> NDArray[np.bool_]:
+    """Whether a point that heads for its goal, and slides along walls, gets there briskly."""
+    step = _MOST_DETOUR * np.linalg.norm(goals - starts, axis=1, keepdims=True) / _SLIDE_STEPS
+    nudges = 1e-3 * np.array([[[0.0, 0.0]], [[1.0, 0.0]], [[0.0, 1.0]]])
+    points = starts
+    for _ in range(_SLIDE_STEPS):
+        ahead = goals - points
+        points = points + ahead * step / np.maximum(np.linalg.norm(ahead, axis=1)[:, None], step)
+        here, east, north = room.wall_distance(points + nudges)
+        inward = np.column_stack([east - here, north - here]) / 1e-3
+        points = points + np.maximum(0.25 * _ROOMY - here, 0.0)[:, None] * inward
+    return np.asarray(np.linalg.norm(goals - points, axis=1) < step[:, 0])

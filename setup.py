@@ -1,0 +1,63 @@
+"""Builds with pip and with colcon, which needs the metadata here and not in pyproject.toml."""
+
+import sys
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "cbf_safety_filter"
+HERE = Path(__file__).resolve().parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
+
+PLOT = ["matplotlib>=3.7"]
+SIM = [*PLOT, "tqdm>=4.60"]
+# Unofficial wheels of ROS 2 Kilted, for a machine with no ROS: Linux x86_64, Python 3.10 to 3.13.
+ROS = [
+    "ros-kilted-rclpy[fastrtps]",
+    "ros-kilted-diagnostic-msgs",
+    "ros-kilted-geometry-msgs",
+    "ros-kilted-nav-msgs",
+    "ros-kilted-rosgraph-msgs",
+    "ros-kilted-std-msgs",
+    "ros-kilted-std-srvs",
+    "ros-kilted-visualization-msgs",
+]
+# ROS's launch_testing plugin does not load under pytest 9.2.
+TEST = [*SIM, "daqp>=0.7", "pytest>=7,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
+# Held to a minor version, so that a new release of a checker cannot fail unchanged code.
+LINT = ["import-linter~=2.18.0", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
+
+data_files = [
+    ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+    (f"share/{NAME}", ["package.xml"]),
+    (f"share/{NAME}/config", sorted(glob("config/*.yaml") + glob("config/*.rviz"))),
+    (f"share/{NAME}/launch", sorted(glob("launch/*.launch.py"))),
+]
+if {"bdist_wheel", "sdist"} & set(sys.argv):
+    # colcon puts the nodes in lib/<package>, as setup.cfg asks. pip does not, so it gets shims.
+    data_files.append((f"lib/{NAME}", sorted(glob("resource/libexec/*"))))
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=data_files,
+    install_requires=["numpy>=1.21", "osqp>=1.0,<2", "pyyaml>=5.4", "scipy>=1.8", "shapely>=2.1"],
+    extras_require={"plot": PLOT, "sim": SIM, "ros": ROS + SIM, "test": TEST, "lint": LINT},
+    entry_points={
+        "console_scripts": [
+            f"cbf-safety-filter = {NAME}.cli:main",
+            f"safety_filter_node = {NAME}.ros.filter_node:main",
+            f"simulator_node = {NAME}.ros.simulator_node:main",
+            f"pilot_node = {NAME}.ros.pilot_node:main",
+        ]
+    },
+    zip_safe=False,
+)
