@@ -18,7 +18,10 @@ TOLERANCE = 1e-6
 """OSQP's default, 1e-3, gives answers that are wrong by hundredths of a newton."""
 
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
-_INFEASIBLE = int(osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE)
+_UNFINISHED = (
+    int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE),
+    int(osqp.SolverStatus.OSQP_MAX_ITER_REACHED),
+)
 
 
 class Workspace:
@@ -33,8 +36,6 @@ class Workspace:
         self.rows: Array = self._entries.reshape(size, count).T
         self.lower: Array = np.full(count, -UNBOUNDED)
         self.upper: Array = np.full(count, UNBOUNDED)
-        self.infeasible = False
-        """Whether the last solve proved that there is no answer, rather than giving up."""
         pattern = sparse.csc_matrix(np.ones((count, size)))
         problem = osqp.OSQP()
         problem.setup(
@@ -59,10 +60,12 @@ class Workspace:
         self._solver: Any = problem._solver
         self._origin = np.zeros(size), np.zeros(count)
 
-    def solve(self, target: Array) -> Array | None:
-        """Return the nearest point, or None if there is none or OSQP did not find it."""
+    def solve(self, target: Array, *, or_best: bool = False) -> Array | None:
+        """Return the nearest point, or None if there is none or OSQP did not find it.
+
+        With ``or_best``, a solve that runs out of iterations gives its last iterate.
+        """
         solver = self._solver
-        self.infeasible = False
         # OSQP answers a refused update with the previous problem's solution.
         if solver.update_data_vec(-target, self.lower, self.upper) or solver.update_data_mat(
             None, None, self._entries, None
@@ -71,13 +74,12 @@ class Workspace:
             return None
         solver.solve()
         info = solver.info
-        if info.status_val == _SOLVED:
+        if info.status_val == _SOLVED or (or_best and info.status_val in _UNFINISHED):
             answer: Array = solver.solution.x
             if info.rho_updates:
                 solver.update_rho(1.0)
             if answer.dot(answer) < UNBOUNDED:  # False for a NaN
                 return answer
-        self.infeasible = info.status_val == _INFEASIBLE
         self.reset()
         return None
 

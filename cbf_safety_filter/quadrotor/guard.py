@@ -1,0 +1,64 @@
+"""One tick of the paper's filter: the safe command nearest to a given one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from cbf_safety_filter.quadrotor.airframe import Airframe
+from cbf_safety_filter.quadrotor.demands import Demands
+from cbf_safety_filter.quadrotor.lift import Chains
+from cbf_safety_filter.quadrotor.motors import Motors
+from cbf_safety_filter.quadrotor.navigator import Navigator
+from cbf_safety_filter.quadrotor.projection import Projector
+from cbf_safety_filter.quadrotor.values import Status
+
+Verdict = tuple[list[float] | None, Status, str]
+"""The command (None if the solver failed), what was done, and the constraint that objected."""
+
+
+class Guard:
+    """Among the clusters that hold the state, takes the answer nearest to the command."""
+
+    def __init__(self, airframe: Airframe) -> None:
+        self._airframe = airframe
+        self._projector = Projector(airframe)
+        self._lowest, self._highest = [airframe.low] * 4, [airframe.high] * 4
+
+    def filter(
+        self,
+        command: list[float],
+        navigator: Navigator,
+        motors: Motors,
+        chains: Chains,
+        previous: Sequence[float],
+        *,
+        may_raise: bool,
+    ) -> Verdict:
+        """Filter a command that is within the limits. The navigator has followed this state."""
+        projector = self._projector
+        target = motors.effective(command)
+        accelerations = self._airframe.accelerations(target)
+        lift_cap = None if may_raise else accelerations[0]
+        demands = Demands(navigator.current, chains, lift_cap)
+        objection, worst = demands.objection(accelerations)
+        if not objection:
+            return command, Status.PASSED, ""
+        box = motors.effective(self._lowest), motors.effective(self._highest)
+        best = projector.nearest(demands, target, box, worst)
+        if (best is None or best.on_wall) and not navigator.recovering:
+            for table in navigator.neighbours():
+                other = Demands(table, chains, lift_cap)
+                name, worst = other.objection(accelerations)
+                if not name:
+                    navigator.current = table
+                    return command, Status.PASSED, ""
+                answer = projector.nearest(other, target, box, worst)
+                if answer is not None and (best is None or answer.distance < best.distance):
+                    best, objection, navigator.current = answer, name, table
+                    if not best.on_wall:
+                        break
+        if best is not None:
+            return motors.command_for(best.thrusts), Status.FILTERED, objection
+        # The pilot has no say in which constraint gives way.
+        thrusts = projector.least_harmful(demands, motors.effective(previous), box)
+        return thrusts and motors.command_for(thrusts), Status.RELAXED, objection

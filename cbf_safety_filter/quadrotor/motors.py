@@ -1,0 +1,119 @@
+"""What the motors are doing, worked out from the commands already sent.
+
+Rotor speed follows its command with a first-order lag, and thrust is its square. Time here is the
+motors' own: "now" is the moment when the next command will reach them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from cbf_safety_filter.quadrotor.airframe import Airframe, Four
+
+MEMORY = 1.0
+"""Seconds of commands that are kept, besides the delay. An older state is taken to be this old."""
+
+
+class Motors:
+    """The rotors' speeds now, and the accelerations that they have given lately."""
+
+    def __init__(self, airframe: Airframe, lag: float, period: float, delay: float) -> None:
+        self._airframe = airframe
+        self._lag = lag
+        self._period = period
+        self._usual = self._decays(period)
+        self._history: deque[tuple[float, Four]] = deque(
+            maxlen=math.ceil((MEMORY + delay) / period) + 2
+        )
+        self._speeds: list[float] = []
+        self.accelerations: Four = (0.0, 0.0, 0.0, 0.0)
+        """The lift and the angular accelerations now."""
+        self.settle(airframe.hover)
+
+    def __copy__(self) -> Motors:
+        twin = object.__new__(Motors)
+        twin.__dict__.update(self.__dict__, _history=self._history.copy())
+        return twin
+
+    def settle(self, thrusts: Sequence[float]) -> None:
+        """Take the rotors to have given these thrusts all along."""
+        self._speeds = [math.sqrt(f) for f in thrusts]
+        self.accelerations = self._airframe.accelerations(thrusts)
+        self._history.clear()
+        self._history.appendleft((math.inf, self.accelerations))
+
+    def continue_from(self, other: Motors, lift_ratio: float) -> None:
+        """Carry on where another model of the same motors stands."""
+        self.settle([speed * speed for speed in other._speeds])
+        room = (self._history.maxlen or 0) - 1
+        self._history.extendleft(
+            (duration, (lift * lift_ratio, x, y, z))
+            for duration, (lift, x, y, z) in reversed(list(other._history)[:room])
+        )
+
+    def hold(self, command: Sequence[float], duration: float) -> None:
+        """Let a command act for ``duration`` seconds."""
+        left, mean, mean_square = (
+            self._usual if duration == self._period else self._decays(duration)
+        )
+        speeds, final, average = [], [], []
+        for thrust, speed in zip(command, self._speeds, strict=True):
+            goal = math.sqrt(thrust)
+            gap = speed - goal
+            average.append(thrust + gap * (2.0 * goal * mean + gap * mean_square))
+            speed = goal + gap * left
+            speeds.append(speed)
+            final.append(speed * speed)
+        self._speeds = speeds
+        self.accelerations = self._airframe.accelerations(final)
+        self._history.appendleft((duration, self._airframe.accelerations(average)))
+
+    def impulse(self, start_ago: float, end_ago: float) -> tuple[float, ...]:
+        """Integrate over a past span: lift and angular accelerations once, then the latter twice."""
+        lift = x = y = z = xx = yy = zz = 0.0
+        newer = 0.0
+        for duration, (f, ax, ay, az) in self._history:
+            older = newer + duration
+            if older > end_ago:
+                near = newer if newer > end_ago else end_ago
+                span = (older if older < start_ago else start_ago) - near
+                lever = span * (near - end_ago + 0.5 * span)
+                lift += f * span
+                x, y, z = x + ax * span, y + ay * span, z + az * span
+                xx, yy, zz = xx + ax * lever, yy + ay * lever, zz + az * lever
+                if older >= start_ago:
+                    break
+            newer = older
+        return lift, x, y, z, xx, yy, zz
+
+    def effective(self, command: Sequence[float]) -> list[float]:
+        """Return the thrusts that, behind a lag on thrust itself, would act as this command does.
+
+        The lift to a lag-free chain is linear in these. They equal the command once the rotors
+        have reached it, and are smaller while the rotors are far from it.
+        """
+        left, sqrt = self._usual[0], math.sqrt
+        return [
+            f - left * (sqrt(f) - speed) ** 2
+            for f, speed in zip(command, self._speeds, strict=True)
+        ]
+
+    def command_for(self, effective: Sequence[float]) -> list[float]:
+        """Invert ``effective``, and hold the answer within the limits."""
+        left = self._usual[0]
+        gone = 1.0 - left
+        command = []
+        for thrust, speed in zip(effective, self._speeds, strict=True):
+            square = left * speed * speed + gone * thrust
+            goal = (math.sqrt(square) - left * speed) / gone if square > 0.0 else 0.0
+            command.append(goal * goal if goal > 0.0 else 0.0)
+        return self._airframe.clip(command)
+
+    def _decays(self, duration: float) -> tuple[float, float, float]:
+        """Return exp(-t / lag) at the end of a span, its mean over the span, and its square's."""
+        if self._lag == 0.0:
+            return 0.0, 0.0, 0.0
+        lags = duration / self._lag
+        return math.exp(-lags), -math.expm1(-lags) / lags, -math.expm1(-2.0 * lags) / (2.0 * lags)
