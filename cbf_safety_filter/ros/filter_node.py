@@ -1,0 +1,113 @@
+"""The safety filter's node: parameters, topics and timers around the supervisor."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
+
+from cbf_safety_filter.config import Config
+from cbf_safety_filter.quadrotor import Result, SafetyFilter
+from cbf_safety_filter.ros.link import Link, PlainLink
+from cbf_safety_filter.ros.live_config import LiveConfig
+from cbf_safety_filter.ros.markers import Markers
+from cbf_safety_filter.ros.messages import fill_thrusts
+from cbf_safety_filter.ros.parameters import FILTER_NAME, read_config
+from cbf_safety_filter.ros.reporter import Reporter
+from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.supervisor import Supervisor
+from cbf_safety_filter.ros.timing import Timeline
+from cbf_safety_filter.ros.waiting import Waiting
+
+_CHORES_EVERY_S = 0.1
+
+
+class FilterNode(StoppableNode):
+    """Publishes ``safe_thrusts`` at a fixed rate."""
+
+    def __init__(self) -> None:
+        super().__init__(FILTER_NAME)
+        config = read_config(self, self.get_name())
+        safety = SafetyFilter(config)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        if self.get_parameter("use_sim_time").value:
+            clock = self.get_clock()
+            timeline = Timeline(lambda: clock.now().nanoseconds * 1e-9, None, 1.0 / config.rate)
+        else:
+            clock = steady  # Setting the system's clock back must not stop the ticks.
+            timeline = Timeline(time.time, time.monotonic, 1.0 / config.rate)
+        self._supervisor = supervisor = Supervisor(safety, config.node, timeline)
+        self._waiting = Waiting(self)
+        self._link = self._create_link(config)
+        self._reporter = Reporter(self, supervisor)
+        self._markers = Markers(self, supervisor)
+        self._result: Result | None = None
+        self._message = Float64MultiArray()
+        self._output = self.create_publisher(Float64MultiArray, "safe_thrusts", 10)
+        self.create_subscription(Float64MultiArray, "nominal_thrusts", self._on_nominal, NEWEST)
+        self.create_service(Trigger, "land", self._land)
+        self.create_service(Trigger, "resume", self._resume)
+        self._live_config = LiveConfig(self, config, supervisor, self._waiting)
+        # rclpy rounds the period down to whole nanoseconds.
+        self.create_timer((period_ns(config.rate) + 0.5) * 1e-9, self._tick, clock=clock)
+        self.create_timer(_CHORES_EVERY_S, self._do_chores, clock=steady)
+        for warning in config.room.warnings:
+            self.get_logger().warning(warning)
+        self.get_logger().info(f"filtering at {config.rate:g} Hz on the {config.node.link} link")
+
+    def close(self) -> None:
+        """Let go of the vehicle."""
+        self._link.close()
+
+    def _create_link(self, config: Config) -> Link:
+        if config.node.link == "plain":
+            return PlainLink(self, self._supervisor)
+        from cbf_safety_filter.ros.px4.link import Px4Link
+
+        return Px4Link(self, self._supervisor, self._waiting)
+
+    def _on_nominal(self, message: Float64MultiArray) -> None:
+        self._supervisor.on_nominal(message.data)
+
+    def _tick(self) -> None:
+        self._result = result = self._link.tick()
+        if result is not None:
+            self._output.publish(fill_thrusts(self._message, result.thrusts.tolist()))
+            self._reporter.count(result)
+
+    def _do_chores(self) -> None:
+        self._waiting.poll()
+        self._reporter.report(self._result, self._link.describe())
+        self._markers.publish(self._result)
+
+    def _land(self, _: Any, response: Any) -> Any:
+        if self._result is None:
+            response.message = "The filter is not in control of a vehicle."
+        else:
+            self._supervisor.safety.land()
+            response.success, response.message = True, "Landing. The controller is ignored."
+            self.get_logger().info("landing")
+        return response
+
+    def _resume(self, _: Any, response: Any) -> Any:
+        safety = self._supervisor.safety
+        if not safety.landing:
+            response.message = "No landing was asked for."
+        else:
+            safety.reset(on_ground=not safety.airborne)
+            response.success, response.message = True, "The controller is obeyed again."
+        return response
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run ``safety_filter_node``."""
+    return run(FilterNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,117 @@
+"""RViz markers of the room, its clusters, the vehicle and the active wall."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+from geometry_msgs.msg import Point
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from cbf_safety_filter.quadrotor import Result, Status
+from cbf_safety_filter.room import Room
+from cbf_safety_filter.ros.rotation import Vector, rotate
+from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.supervisor import Supervisor
+
+_Colour = tuple[float, float, float, float]
+_Corner = tuple[float, float]
+
+_WHITE, _BLUE, _RED = (0.9, 0.9, 0.9, 1.0), (0.3, 0.6, 1.0, 0.6), (1.0, 0.2, 0.2, 0.5)
+_VEHICLE_COLOURS = {
+    Status.PASSED: (0.2, 0.9, 0.3, 1.0),
+    Status.FILTERED: (1.0, 0.7, 0.1, 1.0),
+    Status.RELAXED: (1.0, 0.1, 0.1, 1.0),
+    Status.RECOVERING: (1.0, 0.1, 0.1, 1.0),
+    Status.FALLBACK: (0.7, 0.4, 1.0, 1.0),
+}
+_ROOM_EVERY_S = 2.0
+
+
+class Markers:
+    """Publishes ``markers``, and builds nothing while nobody listens."""
+
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._publisher = node.create_publisher(MarkerArray, "markers", 5)
+        self._room: Room | None = None
+        self._room_markers: list[Marker] = []
+        self._room_sent_at = -math.inf
+
+    def publish(self, result: Result | None) -> None:
+        """Send the vehicle and the active wall, and now and then the room, for late listeners."""
+        if not self._publisher.get_subscription_count():
+            return
+        room, sample = self._supervisor.safety.settings.room, self._supervisor.sample
+        if room is not self._room:
+            self._room, self._room_markers = room, self._draw_room(room)
+            self._room_sent_at = -math.inf
+        markers = [self._draw_active_wall(room, result.active if result else "")]
+        if sample is not None:
+            markers += self._draw_vehicle(sample, result)
+        if time.monotonic() - self._room_sent_at >= _ROOM_EVERY_S:
+            self._room_sent_at = time.monotonic()
+            markers += self._room_markers
+        self._publisher.publish(MarkerArray(markers=markers))
+
+    def _draw_room(self, room: Room) -> list[Marker]:
+        walls: list[Vector] = []
+        for a, b in (edge for ring in room.outlines for edge in _edges(ring)):
+            low, high = (*a, room.floor), (*a, room.ceiling)
+            walls += [low, (*b, room.floor), high, (*b, room.ceiling), low, high]
+        clusters = [
+            (*corner, room.floor)
+            for cluster in room.clusters
+            for edge in _edges(cluster.vertices)
+            for corner in edge
+        ]
+        return [
+            self._marker("room", Marker.LINE_LIST, walls, _WHITE, 0.03),
+            self._marker("clusters", Marker.LINE_LIST, clusters, _BLUE, 0.015),
+        ]
+
+    def _draw_active_wall(self, room: Room, name: str) -> Marker:
+        corners: list[Vector] = []
+        for cluster in room.clusters if name else ():
+            for wall, (a, b) in zip(cluster.walls, _edges(cluster.vertices), strict=True):
+                if wall.name == name:
+                    low, high = (*a, room.floor), (*b, room.ceiling)
+                    front = [low, (*b, room.floor), high, low, high, (*a, room.ceiling)]
+                    corners += front + front[::-1]  # RViz draws only one side of a triangle.
+        marker = self._marker("active wall", Marker.TRIANGLE_LIST, corners, _RED, 1.0)
+        marker.action = Marker.ADD if corners else Marker.DELETE
+        return marker
+
+    def _draw_vehicle(self, sample: Sample, result: Result | None) -> list[Marker]:
+        vehicle = self._supervisor.safety.settings.vehicle
+        x, y, z = sample.position
+        arms: list[Vector] = []
+        for ahead, left in zip(vehicle.rotor_x, vehicle.rotor_y, strict=True):
+            dx, dy, dz = rotate(sample.orientation, (ahead, left, 0.0))
+            arms += [(x, y, z), (x + dx, y + dy, z + dz)]
+        colour = _VEHICLE_COLOURS.get(result.status, _WHITE) if result else _WHITE
+        label = self._marker("status", Marker.TEXT_VIEW_FACING, [], colour, 0.25)
+        label.pose.position = Point(x=float(x), y=float(y), z=z + 0.4)
+        label.text = f"{result.status.name}\n{result.active}".strip() if result else "WAITING"
+        width = math.dist(arms[0], arms[1]) / 5.0
+        return [self._marker("vehicle", Marker.LINE_LIST, arms, colour, width), label]
+
+    def _marker(
+        self, name: str, kind: int, points: Iterable[Vector], colour: _Colour, size: float
+    ) -> Marker:
+        marker = Marker(
+            ns=name, type=kind, color=ColorRGBA(**dict(zip("rgba", colour, strict=True)))
+        )
+        marker.header.frame_id = self._supervisor.options.frame_id
+        marker.points = [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in points]
+        # RViz warns of a scale that the marker's type does not use.
+        for axis in {Marker.LINE_LIST: "x", Marker.TEXT_VIEW_FACING: "z"}.get(kind, "xyz"):
+            setattr(marker.scale, axis, size)
+        return marker
+
+
+def _edges(ring: Sequence[_Corner]) -> Iterator[tuple[_Corner, _Corner]]:
+    return zip(ring, [*ring[1:], ring[0]], strict=True)

@@ -1,0 +1,69 @@
+"""Odometry and thrust messages, to and from plain values."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64MultiArray
+
+from cbf_safety_filter.config.node_options import NodeOptions
+from cbf_safety_filter.ros.rotation import inverse, rotate
+from cbf_safety_filter.ros.sample import Sample
+
+
+def seconds(stamp: Time) -> float:
+    """Return a stamp in seconds."""
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def stamp_at(nanoseconds: int) -> Time:
+    """Return the stamp of a time in nanoseconds."""
+    sec, nanosec = divmod(nanoseconds, 1_000_000_000)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def read_odometry(message: Odometry, twist_frame: str) -> Sample:
+    """Return the sample, with velocity in the world frame and rates in the body frame."""
+    pose, twist = message.pose.pose, message.twist.twist
+    p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
+    position, orientation = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
+    linear, angular = (v.x, v.y, v.z), (w.x, w.y, w.z)
+    if twist_frame == "body":
+        return Sample(position, rotate(orientation, linear), orientation, angular)
+    return Sample(position, linear, orientation, rotate(inverse(orientation), angular))
+
+
+class OdometryWriter:
+    """Fills one message again and again, because building one costs more than sending it."""
+
+    def __init__(self, options: NodeOptions) -> None:
+        self._body_twist = options.twist_frame == "body"
+        self._message = Odometry(child_frame_id="base_link")
+        self._message.header.frame_id = options.frame_id
+
+    def write(self, sample: Sample, nanoseconds: int) -> Odometry:
+        """Return the message for a sample taken at the given ROS time."""
+        message = self._message
+        message.header.stamp = stamp_at(nanoseconds)
+        pose, twist = message.pose.pose, message.twist.twist
+        p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
+        position, linear, orientation, angular = sample
+        if self._body_twist:
+            linear = rotate(inverse(orientation), linear)
+        else:
+            angular = rotate(orientation, angular)
+        # Anything but a Python float may be sent as garbage.
+        p.x, p.y, p.z = map(float, position)
+        q.x, q.y, q.z, q.w = map(float, orientation)
+        v.x, v.y, v.z = map(float, linear)
+        w.x, w.y, w.z = map(float, angular)
+        return message
+
+
+def fill_thrusts(message: Float64MultiArray, thrusts: Iterable[float]) -> Float64MultiArray:
+    """Put thrusts in a message, and return it."""
+    message.data = array("d", thrusts)
+    return message

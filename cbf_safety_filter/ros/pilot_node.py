@@ -1,0 +1,67 @@
+"""One of the simulator's pilots as a node: ``odom`` in, ``nominal_thrusts`` out."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Sequence
+
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64MultiArray
+
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.messages import fill_thrusts, read_odometry, seconds
+from cbf_safety_filter.ros.parameters import option, point_option, read_config
+from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, run
+from cbf_safety_filter.sim import Motion, Pilot, Rammer, RandomThrusts, Tracker
+from cbf_safety_filter.sim.scenarios import crossing
+
+_LONGEST_STEP_S = 0.1
+_ACCELERATION_M_S2 = 2.0
+
+
+class PilotNode(StoppableNode):
+    """Answers each odometry message with a command. Its time is that of the stamps."""
+
+    def __init__(self) -> None:
+        super().__init__("pilot")
+        kind = option(self, "pilot", "tracker", "tracker, rammer or random.")
+        goal = point_option(self, "goal", "Where the tracker or the rammer heads for.")
+        speed = option(self, "speed", 2.0, "The tracker's top speed, in m/s.")
+        seed = option(self, "seed", 0, "Seed of the rammer and of the random thrusts.")
+        config = read_config(self)
+        if not 0.0 < speed < math.inf:
+            raise ConfigError(f"speed = {speed}: give a positive speed in m/s.")
+        self._pilot: Pilot
+        if kind == "tracker":
+            self._pilot = Tracker(config, [goal or crossing(config)[1]], speed, _ACCELERATION_M_S2)
+        elif kind == "rammer":
+            self._pilot = Rammer(config, seed, goal)
+        elif kind == "random":
+            self._pilot = RandomThrusts(config, seed)
+        else:
+            raise ConfigError(f"pilot = {kind!r}: give tracker, rammer or random.")
+        self._twist_frame = config.node.twist_frame
+        self._time, self._stamp = 0.0, math.inf
+        self._message = Float64MultiArray()
+        self._output = self.create_publisher(Float64MultiArray, "nominal_thrusts", 10)
+        self.create_subscription(Odometry, "odom", self._on_odom, NEWEST)
+
+    def _on_odom(self, message: Odometry) -> None:
+        sample, stamp = read_odometry(message, self._twist_frame), seconds(message.header.stamp)
+        if not sample.usable():
+            return
+        self._time += min(max(stamp - self._stamp, 0.0), _LONGEST_STEP_S)
+        self._stamp = stamp
+        thrusts = self._pilot(self._time, Motion._make(x for part in sample for x in part))
+        if thrusts is not None:
+            self._output.publish(fill_thrusts(self._message, thrusts))
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run ``pilot_node``."""
+    return run(PilotNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

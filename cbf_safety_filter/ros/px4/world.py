@@ -1,0 +1,64 @@
+"""A Gazebo world whose walls are those of the configured room."""
+
+from __future__ import annotations
+
+import math
+from xml.etree import ElementTree
+
+from cbf_safety_filter.config import Config
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.room import Room
+
+_THICKNESS_M = 0.02
+_X500_RESTING_HEIGHT_M = 0.227
+
+
+def spawn_position(config: Config) -> tuple[float, float]:
+    """Return where, east and north in Gazebo, PX4's origin must be."""
+    x, y, _ = config.node.px4.origin
+    turn = -math.radians(config.node.px4.heading_deg)
+    return x * math.cos(turn) - y * math.sin(turn), x * math.sin(turn) + y * math.cos(turn)
+
+
+def add_room(world: str, config: Config) -> str:
+    """Return the text of an SDF world with the room's walls added.
+
+    Starting from PX4's own world keeps the plugins, position and magnetic field that its
+    version expects.
+    """
+    before, end, after = world.rpartition("</world>")
+    if not end:
+        raise ConfigError("PX4's default.sdf holds no <world>. Restore it from PX4's repository.")
+    model = ElementTree.Element("model", name="cbf_safety_filter_room")
+    _add(model, "static").text = "true"
+    _add(model, "pose", 0, 0, 0, 0, 0, -math.radians(config.node.px4.heading_deg))
+    link = ElementTree.SubElement(model, "link", name="walls")
+    height = config.room.ceiling - config.node.px4.origin[2] + _X500_RESTING_HEIGHT_M
+    for number, (x, y, yaw, length) in enumerate(_slabs(config.room), start=1):
+        for tag in ("collision", "visual"):
+            part = ElementTree.SubElement(link, tag, name=f"wall_{number}_{tag}")
+            _add(part, "pose", x, y, height / 2.0, 0, 0, yaw)
+            _add(_add(_add(part, "geometry"), "box"), "size", length, _THICKNESS_M, height)
+        _add(part, "transparency", 0.6)
+        _add(_add(part, "material"), "diffuse", 0.3, 0.6, 1.0, 1.0)
+    ElementTree.indent(model, level=2)
+    return f"{before}  {ElementTree.tostring(model, encoding='unicode')}\n  {end}{after}"
+
+
+def _slabs(room: Room) -> list[tuple[float, float, float, float]]:
+    """Return the centre, yaw and length of a slab just behind each true wall."""
+    slabs = []
+    for ring in room.outlines:
+        for (ax, ay), (bx, by) in zip(ring, [*ring[1:], ring[0]], strict=True):
+            yaw, x, y = math.atan2(by - ay, bx - ax), (ax + bx) / 2.0, (ay + by) / 2.0
+            dx, dy = -math.sin(yaw) * _THICKNESS_M / 2.0, math.cos(yaw) * _THICKNESS_M / 2.0
+            sides = [(x + dx, y + dy), (x - dx, y - dy)]
+            outer = sides[int(room.wall_distance(sides).argmin())]
+            slabs.append((*outer, yaw, math.hypot(bx - ax, by - ay)))
+    return slabs
+
+
+def _add(parent: ElementTree.Element, tag: str, *numbers: float) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag)
+    element.text = " ".join(f"{number + 0.0:.9g}" for number in numbers)
+    return element

@@ -1,0 +1,105 @@
+"""Tells the user what the filter is doing, on /diagnostics and in the log."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from cbf_safety_filter.quadrotor import Result, Status
+from cbf_safety_filter.ros.faults import ERRORS, Fault
+from cbf_safety_filter.ros.supervisor import Supervisor
+
+_PUBLISH_EVERY_S = 0.5
+_LOG_STATUS_EVERY_S = 1.0
+_LOG_WARNING_EVERY_S = 10.0
+_PAUSE_S = 1.0
+
+
+class Reporter:
+    """Call ``count`` on each tick that sends thrusts, and ``report`` a few times a second."""
+
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._node, self._supervisor = node, supervisor
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._ticks = dict.fromkeys(Status, 0)
+        self._slowest_step = 0.0
+        self._faults: dict[Fault, str] = {}
+        self._status = self._logged_status = ""
+        self._logged_at: dict[Fault | None, float] = {}
+        self._published_at = -math.inf
+        self._clock_seen = (supervisor.timeline.now, time.monotonic())
+
+    def count(self, result: Result) -> None:
+        """Add a tick to the totals, so that none is missed between two reports."""
+        self._ticks[result.status] += 1
+        self._slowest_step = max(self._slowest_step, self._supervisor.step_time)
+
+    def report(self, result: Result | None, link: Mapping[str, str]) -> None:
+        """Log what has changed. Publish on a change, and twice a second otherwise."""
+        now = time.monotonic()
+        self._watch_clock(now)
+        faults = self._supervisor.faults.read(now)
+        status = "WAITING" if result is None else result.status.name
+        active = "" if result is None else result.active
+        self._log(status, active, faults, now)
+        changed = status != self._status or faults.keys() != self._faults.keys()
+        self._status, self._faults = status, faults
+        if changed or now - self._published_at >= _PUBLISH_EVERY_S:
+            self._published_at = now
+            if self._publisher.get_subscription_count():
+                self._publish({"status": status, "active_constraint": active, **link})
+            self._slowest_step = 0.0
+
+    def _watch_clock(self, now: float) -> None:
+        supervisor, (seen, at) = self._supervisor, self._clock_seen
+        if supervisor.timeline.now != seen:
+            self._clock_seen = (supervisor.timeline.now, now)
+        elif supervisor.timeline.simulated and now - at > _PAUSE_S:
+            supervisor.faults.note(Fault.CLOCK_PAUSED, "use_sim_time is set, and /clock is still")
+
+    def _log(self, status: str, active: str, faults: Mapping[Fault, str], now: float) -> None:
+        logger = self._node.get_logger()
+        for fault, cause in faults.items():
+            if fault in self._faults:
+                continue
+            if fault in ERRORS:
+                logger.error(f"{fault.value}: {cause}")
+            elif self._due(fault, _LOG_WARNING_EVERY_S, now):
+                logger.warning(f"{fault.value}: {cause}")
+        if status != self._logged_status and self._due(None, _LOG_STATUS_EVERY_S, now):
+            self._logged_status = status
+            logger.info(f"status {status}" + (f" ({active})" if active else ""))
+
+    def _due(self, subject: Fault | None, interval: float, now: float) -> bool:
+        due = now - self._logged_at.get(subject, -math.inf) >= interval
+        if due:
+            self._logged_at[subject] = now
+        return due
+
+    def _publish(self, values: dict[str, str]) -> None:
+        supervisor, node = self._supervisor, self._node
+        if self._status != "WAITING":
+            margins = supervisor.safety.margins()
+            values.update((f"margin_{name}", f"{value:.3f}") for name, value in margins.items())
+        if supervisor.sample is not None:
+            values["state_age_ms"] = f"{supervisor.state_age * 1e3:.1f}"
+        values["step_time_ms"] = f"{supervisor.step_time * 1e3:.3f}"
+        values["slowest_step_ms"] = f"{self._slowest_step * 1e3:.3f}"
+        values["missed_ticks"] = str(supervisor.missed_ticks)
+        values.update((f"ticks_{status.value}", str(n)) for status, n in self._ticks.items())
+        causes = [f"{fault.value}: {cause}" for fault, cause in self._faults.items()]
+        level = DiagnosticStatus.WARN if causes else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=level if ERRORS.isdisjoint(self._faults) else DiagnosticStatus.ERROR,
+            name=node.get_fully_qualified_name().lstrip("/"),
+            message="; ".join([self._status, *causes]),
+            hardware_id=node.get_namespace(),
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = node.get_clock().now().to_msg()
+        self._publisher.publish(message)

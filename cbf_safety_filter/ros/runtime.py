@@ -1,0 +1,87 @@
+"""Starting, spinning and stopping a node, the same way for every executable."""
+
+from __future__ import annotations
+
+import gc
+import signal
+import sys
+from collections.abc import Callable, Sequence
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.arguments import explain_refusal
+
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For subscriptions: hears reliable and best-effort publishers, and never queues old messages."""
+
+_SPIN_S = 0.1
+
+
+class StoppableNode(Node):
+    """A node that can end its own process, and is told before the process ends."""
+
+    finished = False
+
+    def close(self) -> None:
+        """Act last, while messages can still be sent. Also called when a callback has raised."""
+
+
+def period_ns(rate: float) -> int:
+    """Return the period that both the filter's timer and the simulator's clock use."""
+    return int(1e9 / rate)
+
+
+def run(create: Callable[[], StoppableNode], args: Sequence[str] | None) -> int:
+    """Spin a node until it finishes or is interrupted, and return the exit code."""
+    interrupts: list[int] = []
+    # rclpy's own handlers shut the context down, after which no last message could be sent.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: interrupts.append(number))
+    argv = list(sys.argv if args is None else args)
+    try:
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+    except (RuntimeError, ValueError) as error:
+        print(f"error: {explain_refusal(argv, str(error))}", file=sys.stderr)
+        return 2
+    try:
+        _spin(create(), interrupts)
+    except ConfigError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+        # Launch repeats a terminal's Ctrl-C, and Python restores the default handlers as it exits.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def _spin(node: StoppableNode, interrupts: list[int]) -> None:
+    executor = create_executor()
+    executor.add_node(node)
+    # A full collection would otherwise walk everything imported, for many periods on end.
+    gc.collect()
+    gc.freeze()
+    try:
+        while not (interrupts or node.finished):
+            executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_S)
+    finally:
+        node.close()
+        executor.remove_node(node)
+        executor.shutdown()
+        node.destroy_node()
+
+
+def create_executor() -> Executor:
+    """Return the cheapest executor that this ROS distribution has."""
+    try:
+        from rclpy.experimental.events_executor import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()

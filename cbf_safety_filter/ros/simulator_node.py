@@ -1,0 +1,174 @@
+"""The embedded simulator as a node: thrusts in, ``odom`` and ``/clock`` out."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rosgraph_msgs.msg import Clock as ClockMessage
+from std_msgs.msg import Float64MultiArray
+
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.messages import OdometryWriter, stamp_at
+from cbf_safety_filter.ros.parameters import option, point_option, read_config
+from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.sim import Conditions, Motion, Plant
+from cbf_safety_filter.sim.scenarios import crossing
+
+_DRAG_PER_S = 0.12  # The x500's rotor drag, divided by its mass.
+_REPEAT_S = 0.05
+_PATIENCE_S = 2.0
+
+
+class SimulatorNode(StoppableNode):
+    """Holds the vehicle still until the first thrusts come, then flies it.
+
+    In lockstep, a step sends ``odom``, waits for ``nominal_thrusts``, sends ``/clock`` and waits
+    for ``safe_thrusts``. A busy machine then slows the flight, but does not change it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._filtered = option(self, "filtered", True, "Obey safe_thrusts, not nominal_thrusts.")
+        self._lockstep = option(
+            self, "lockstep", False, "Wait for the controller and the filter to answer each odom."
+        )
+        paced = option(self, "real_time", True, "In lockstep, run no faster than real time.")
+        duration = option(self, "duration", 0.0, "Simulated seconds to fly for; 0 for no end.")
+        record = option(self, "record", "", "A new .npz file to write the flight to at the end.")
+        start = point_option(self, "start", "Where the vehicle starts; z = 0 is on the ground.")
+        yaw_deg = option(self, "yaw_deg", 0.0, "Heading at the start, anticlockwise from x.")
+        config = read_config(self)
+        if not (0.0 <= duration < math.inf and math.isfinite(yaw_deg)):
+            raise ConfigError("duration and yaw_deg must be finite, and duration not negative.")
+        try:
+            self._file = Path(record).open("xb") if record else None  # noqa: SIM115
+        except OSError as error:
+            raise ConfigError(f"record = {record!r}: {error.strerror}. Name a new file.") from None
+
+        motion = Motion.level(*(start or crossing(config)[0][:3]), math.radians(yaw_deg))
+        self._plant = Plant(config, motion, Conditions(drag=_DRAG_PER_S))
+        self._period_ns = self._time_ns = period_ns(config.rate)
+        self._steps, self._last_step = 0, math.ceil(duration * config.rate) or math.inf
+        self._rows: list[list[float]] = []
+        self._nominal = [math.nan] * 4
+        self._thrusts: list[float] | None = None
+        self._awaited, self._asked_at = "nominal", time.monotonic()
+        self._silent: set[str] = set()
+        self._paced, self._due = paced or not self._lockstep, True
+
+        self._writer = OdometryWriter(config.node)
+        self._odom = self.create_publisher(Odometry, "odom", 10)
+        self._clock_publisher = self.create_publisher(ClockMessage, "/clock", 10)
+        self.create_subscription(Float64MultiArray, "nominal_thrusts", self._on_nominal, NEWEST)
+        if self._filtered:
+            self.create_subscription(Float64MultiArray, "safe_thrusts", self._on_safe, NEWEST)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        if self._paced:
+            self.create_timer(1.0 / config.rate, self._on_period, clock=steady)
+        if self._lockstep:
+            self.create_timer(_REPEAT_S, self._chase, clock=steady)
+
+    def close(self) -> None:
+        """Write the record: a row a step, of the motion, the nominal and the thrusts obeyed."""
+        if self._file is not None:
+            rows = np.array(self._rows).reshape(-1, 21)
+            with self._file as file:
+                np.savez(file, motion=rows[:, :13], nominal=rows[:, 13:17], thrusts=rows[:, 17:])
+
+    def _on_nominal(self, message: Float64MultiArray) -> None:
+        self._nominal = list(message.data) if len(message.data) == 4 else [math.nan] * 4
+        if not self._filtered:
+            self._thrusts = self._nominal
+        self._heard("nominal")
+
+    def _on_safe(self, message: Float64MultiArray) -> None:
+        if len(message.data) == 4:
+            self._thrusts = list(message.data)
+        self._heard("safe")
+
+    def _heard(self, source: str) -> None:
+        self._silent.discard(source)
+        if self._lockstep and self._awaited == source:
+            self._move_on()
+
+    def _move_on(self) -> None:
+        if self._awaited == "nominal":
+            self._send_clock()
+            if self._filtered:
+                self._await("safe")
+                return
+        self._awaited = ""
+        if self._due:
+            self._step()
+
+    def _await(self, source: str) -> None:
+        self._awaited, self._asked_at = source, time.monotonic()
+        if source == "nominal" and source in self._silent:
+            self._move_on()
+
+    def _on_period(self) -> None:
+        self._due = True
+        if not self._lockstep:
+            self._step()
+            self._send_clock()
+        elif not self._awaited or (self._awaited == "safe" and "safe" in self._silent):
+            self._step()
+
+    def _chase(self) -> None:
+        """Repeat a message that may have been lost, and give up on a node that has gone."""
+        waited = time.monotonic() - self._asked_at
+        if waited < _REPEAT_S or not self._awaited:
+            return
+        self._send_odom()
+        if self._thrusts is None:
+            # A filter that had no state yet at this time will not tick until the next.
+            if self._awaited == "safe" and waited > 5 * _REPEAT_S:
+                self._step()
+        elif waited > _PATIENCE_S or self._awaited in self._silent:
+            if self._awaited not in self._silent:
+                self.get_logger().warning(f"{self._awaited}_thrusts is silent; flying on")
+            self._silent.add(self._awaited)
+            self._move_on()
+        elif self._awaited == "safe":
+            self._send_clock()
+
+    def _step(self) -> None:
+        if self.finished:
+            return
+        if self._thrusts is not None:
+            if self._file is not None:
+                self._rows.append([*self._plant.motion, *self._nominal, *self._thrusts])
+            self._plant.command(self._thrusts)
+            self._plant.advance()
+            self._steps += 1
+            self.finished = self._steps >= self._last_step
+        self._time_ns += self._period_ns
+        self._due = not self._paced
+        self._send_odom()
+        if self._lockstep:
+            self._await("nominal")
+
+    def _send_odom(self) -> None:
+        m = self._plant.motion
+        sample = Sample(m[0:3], m[3:6], m[6:10], m[10:13])
+        self._odom.publish(self._writer.write(sample, self._time_ns))
+
+    def _send_clock(self) -> None:
+        self._clock_publisher.publish(ClockMessage(clock=stamp_at(self._time_ns)))
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run ``simulator_node``."""
+    return run(SimulatorNode, args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,170 @@
+"""Decides on each tick what the filter is given, whatever the inputs and the clock are doing."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+
+from cbf_safety_filter.config.node_options import NodeOptions
+from cbf_safety_filter.errors import StateError
+from cbf_safety_filter.quadrotor import Result, SafetyFilter, State, Status
+from cbf_safety_filter.ros.faults import Fault, FaultLog
+from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.timing import StampReader, Timeline
+
+
+class Supervisor:
+    """Feed it with ``on_state`` and ``on_nominal``; each period, ``observe`` then ``command``."""
+
+    def __init__(self, safety: SafetyFilter, options: NodeOptions, timeline: Timeline) -> None:
+        self.safety, self.options, self.timeline = safety, options, timeline
+        self.faults = FaultLog()
+        self.sample: Sample | None = None
+        self.result: Result | None = None
+        self.state_fresh = self.nominal_fresh = False
+        self.state_age = self.step_time = 0.0
+        self.missed_ticks = 0
+        self._period = 1.0 / safety.settings.rate
+        # PX4's stamps look like ours, but drift by up to a second and are then stepped.
+        self._stamps = StampReader(timeline, may_share_clock=options.link != "px4")
+        self._state: State | None = None
+        self._nominal: list[float] | None = None
+        self._state_time = self._nominal_time = -math.inf
+        self._tick_time: float | None = None
+        self._elapsed: float | None = None
+        self._resets: int | None = None
+        self._state_trouble = self._nominal_trouble = ""
+        self._late = self._jumped = False
+
+    def on_state(self, sample: Sample, stamp: float, resets: int | None = None) -> None:
+        """Take a sample, its stamp in seconds (0 for none) and the estimator's reset count."""
+        if not sample.usable():
+            self.reject_state("it holds NaN, infinity, an absurd number or a null quaternion")
+            return
+        self._advance()
+        if self._stamps.repeats(stamp) and sample == self.sample:
+            self._state_trouble = "the same sample is being sent again and again"
+            return
+        taken = self._stamps.date(stamp, self.options.state_timeout)
+        if taken is None:
+            self._state_trouble = "samples come out of order"
+            self.faults.note(Fault.STAMP_ORDER, "a sample older than the last was dropped")
+            return
+        if self.options.link != "px4" and (stamp <= 0.0 or self._stamps.foreign):
+            self.faults.note(Fault.STAMP_CLOCK, self._stamp_trouble(stamp))
+        if self.sample is not None:
+            if resets != self._resets:
+                self._note_jump("the estimator reports a reset")
+            elif not sample.follows(self.sample, taken - self._state_time):
+                self._note_jump("the state changed faster than a vehicle can move")
+        self.sample, self._state, self._state_time = sample, State(*sample), taken
+        self._resets = resets
+        stale = self.timeline.now - taken > self.options.state_timeout
+        self._state_trouble = "samples arrive, but their stamps are that old" if stale else ""
+
+    def reject_state(self, cause: str) -> None:
+        """Record that a sample came which cannot be used. The last good one goes on ageing."""
+        self._state_trouble = cause
+        self.faults.note(Fault.BAD_STATE, cause)
+
+    def on_nominal(self, thrusts: Sequence[float]) -> None:
+        """Take a nominal command. A bad one cancels the last good one at once."""
+        self._advance()
+        self._nominal, self._nominal_time = None, self.timeline.now
+        if len(thrusts) != 4:
+            self._nominal_trouble = f"it has {len(thrusts)} values, not 4"
+        elif not all(map(math.isfinite, thrusts)):
+            self._nominal_trouble = "it holds NaN or infinity"
+        else:
+            self._nominal = list(thrusts)
+            vehicle = self.safety.settings.vehicle
+            # Zero is how a controller says "off", even where the motors idle above it.
+            if min(thrusts) < 0.0 or max(thrusts) > vehicle.thrust_max:
+                self.faults.note(Fault.NOMINAL_OUT_OF_RANGE, "it is filtered like any other")
+
+    def observe(self) -> None:
+        """Begin a tick: read the time, and judge whether the inputs are fresh."""
+        self._advance()
+        now, options = self.timeline.now, self.options
+        elapsed = 0.0 if self._tick_time is None else now - self._tick_time
+        self._tick_time, self._elapsed = now, None
+        late = elapsed > 1.5 * self._period
+        if late:
+            self._elapsed = elapsed
+            self.missed_ticks += round(elapsed / self._period) - 1
+            self.faults.note(Fault.OVERRUN, f"{elapsed * 1e3:.0f} ms passed between two ticks")
+        # After a stall of our own, newer messages may be waiting behind this tick.
+        excused, self._late = late and not self._late, late
+        self.state_age = max(0.0, now - self._state_time)
+        self.state_fresh = self.state_age <= options.state_timeout or (excused and self.state_fresh)
+        self.nominal_fresh = self._nominal is not None and (
+            now - self._nominal_time <= options.nominal_timeout or (excused and self.nominal_fresh)
+        )
+        self._note_inputs(now)
+
+    def command(self) -> Result | None:
+        """Return this tick's thrusts: None before the first state, a descent once it is lost."""
+        if self._state is None:
+            return None
+        started = time.perf_counter()
+        result = self._step(self._state) if self.state_fresh else self.safety.descend()
+        self.result, self.step_time = result, time.perf_counter() - started
+        if result.status is Status.RELAXED:
+            self.faults.note(Fault.RELAXED, "the solver found no command that meets them all")
+        elif result.status is Status.RECOVERING:
+            self.faults.note(Fault.RECOVERING, result.active or "returning")
+        return result
+
+    def adopt(self, safety: SafetyFilter, options: NodeOptions) -> None:
+        """Fly on with a new filter, or raise ``ConfigError`` and change nothing."""
+        safety.take_over(self.safety)
+        self.safety, self.options = safety, options
+
+    def _step(self, state: State) -> Result:
+        if self._jumped:
+            self._jumped = False
+            self.safety.note_jump()
+        nominal = self._nominal if self.nominal_fresh else None
+        age = min(self.state_age, self.options.state_timeout)
+        try:
+            return self.safety.step(state, nominal, age, elapsed=self._elapsed)
+        except StateError as error:
+            self.reject_state(str(error))
+            self.state_fresh = False
+            return self.safety.descend()
+
+    def _advance(self) -> None:
+        started = self.timeline.ros_time > 0.0
+        if self.timeline.advance(self.options.state_timeout):
+            self._stamps.reset()
+            if started:
+                self.faults.note(Fault.TIME_JUMP, "the clock jumped; ages are counted across it")
+
+    def _note_jump(self, cause: str) -> None:
+        self._jumped = True
+        self.faults.note(Fault.ESTIMATOR_JUMP, cause)
+
+    def _note_inputs(self, now: float) -> None:
+        if self._state is None:
+            self.faults.note(Fault.NO_STATE, self._state_trouble or "no thrust is published")
+            return
+        if not self.state_fresh:
+            cause = self._state_trouble or "nothing arrives"
+            self.faults.note(Fault.STATE_LOST, f"it is {self.state_age:.2f} s old: {cause}")
+        elif self.state_age > self.options.state_timeout / 4.0:
+            self.faults.note(Fault.STATE_GAP, f"predicting over {self.state_age * 1e3:.0f} ms")
+        if self.nominal_fresh or self.safety.landing:
+            return
+        if now - self._nominal_time <= self.options.nominal_timeout:
+            self.faults.note(Fault.BAD_NOMINAL, self._nominal_trouble)
+        else:
+            self.faults.note(Fault.NOMINAL_SILENT, "none has come within nominal_timeout")
+
+    def _stamp_trouble(self, stamp: float) -> str:
+        if stamp <= 0.0:
+            return "they are zero, so ages are counted from arrival"
+        return (
+            f"they differ from it by {-self._stamps.least_lag:+.3f} s, so ages are counted from "
+            "arrival; check use_sim_time and the sender's clock"
+        )
