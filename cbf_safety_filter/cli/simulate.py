@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     Writer = Callable[[Flights, Path, Sequence[float] | None], None]
 
 _SPEED = 2.0
-_SETTLING_TIME = 5.0
+_SETTLING_TIME = 2.0
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -83,11 +83,25 @@ def run(args: argparse.Namespace) -> int:
         flights, goal = _track(config, args)
     else:
         flights, goal = _replay(config, args), None
-    print(comparison(flights, goal))
+    judged = _once_inside(flights)
+    print(comparison(judged, goal))
     for path, write in writers.items():
         write(flights, path, goal)
         print(f"Wrote {path}")
-    return 1 if flights["filtered"].breaches else 0
+    return 1 if judged["filtered"].breaches else 0
+
+
+def _once_inside(flights: Flights) -> Flights:
+    """A start on the ground or behind a wall is the user's choice, and no breach."""
+    judged = {}
+    for label, flight in flights.items():
+        entry = flight.entry_time
+        if entry is None:
+            print(f"The {label} flight starts outside the room and never enters it.")
+        elif entry > 0.0:
+            print(f"The {label} flight starts outside the room; it is judged from {entry:.2f} s.")
+        judged[label] = flight.since(entry or 0.0)
+    return judged
 
 
 def _writers(args: argparse.Namespace) -> dict[Path, Writer]:

@@ -18,11 +18,12 @@ from cbf_safety_filter.sim.scenarios import random_start
 from cbf_safety_filter.sim.searcher import Searcher
 from cbf_safety_filter.sim.sensor import Sensor
 
-_BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
+BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
     "ram": Rammer,
     "random": RandomThrusts,
     "handover": HandoverPilot,
 }
+"""The hostile pilots that see only the measured state, and so can fly in any simulator."""
 # The searcher is dear, so it flies one flight in ten.
 _ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
 
@@ -36,6 +37,10 @@ class Outcome:
     margins: dict[str, float]
     breaches: list[str]
     status_counts: Counter[Status]
+
+    @classmethod
+    def of(cls, flight: Flight, seed: int, pilot: str) -> Outcome:
+        return cls(seed, pilot, flight.margins, flight.breaches, flight.status_counts)
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,10 @@ class Attack:
         if self.pilot == "search":
             pilot = Searcher(settings, plant, safety, self.seed)
         else:
-            pilot = _BLIND_PILOTS[self.pilot](settings, self.seed)
+            pilot = BLIND_PILOTS[self.pilot](settings, self.seed)
         return close_loop(settings, plant, sensor, pilot, safety, self.duration)
 
     def outcome(
         self, settings: Settings, make_filter: Callable[[Settings], Filter] | None
     ) -> Outcome:
-        flight = self.fly(settings, make_filter)
-        return Outcome(self.seed, self.pilot, flight.margins, flight.breaches, flight.status_counts)
+        return Outcome.of(self.fly(settings, make_filter), self.seed, self.pilot)

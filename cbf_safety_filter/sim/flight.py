@@ -87,6 +87,14 @@ class Flight:
     def status_counts(self) -> Counter[Status]:
         return Counter(self.statuses)
 
+    @property
+    def entry_time(self) -> float | None:
+        """When the vehicle was first inside the room, if ever."""
+        history = self.margin_history
+        depth = np.min([history["wall_m"], history["floor_m"], history["ceiling_m"]], axis=0)
+        inside = np.flatnonzero(depth >= 0.0)
+        return int(inside[0]) / self.settings.rate if len(inside) else None
+
     def since(self, time: float) -> Flight:
         """The rest of the flight, to judge it after a take-off or a recovery."""
         rest = slice(round(time * self.settings.rate), None)

@@ -28,9 +28,15 @@ def point_in(cluster: Cluster, rng: random.Random) -> tuple[float, float]:
 
 
 def _roomy_points(room: Room, rng: random.Random, count: int) -> Floats:
-    """Those of ``count`` random points that are well away from the walls; at least one is."""
-    points = np.array([point_in(rng.choice(room.clusters), rng) for _ in range(count)])
+    """Random points well away from the walls: at least one, and at most ``count``."""
+    corners = np.concatenate(room.outlines)
+    generator = np.random.default_rng(rng.getrandbits(64))
+    # Drawn over the outline, a seed's points do not depend on how the room was cut up.
+    points = generator.uniform(corners.min(axis=0), corners.max(axis=0), (count, 2))
     distance = room.wall_distance(points)
+    if (distance > 0.0).mean() < 0.1:  # a thin room is easily missed that way
+        points = np.array([point_in(rng.choice(room.clusters), rng) for _ in range(count)])
+        distance = room.wall_distance(points)
     return np.asarray(points[distance >= min(_ROOMY, 0.7 * distance.max())])
 
 
@@ -49,8 +55,8 @@ def crossing(settings: Settings) -> tuple[Motion, Vector]:
     slide. In a convex room there is none, and it picks a long line.
     """
     room = settings.room
-    points = _roomy_points(room, random.Random("crossing"), 400).round(2)
-    order = np.random.default_rng(0).integers(len(points), size=(2, 300))
+    points = _roomy_points(room, random.Random("crossing"), 1000).round(2)
+    order = np.random.default_rng(0).integers(len(points), size=(2, 600))
     starts, goals = points[order]
     eastward = starts[:, :1] <= goals[:, :1]  # so that a plot reads from left to right
     starts, goals = np.where(eastward, starts, goals), np.where(eastward, goals, starts)

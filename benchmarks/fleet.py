@@ -1,0 +1,126 @@
+"""The vehicles and rooms of the hostile campaign, each fixed by a seed."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import random
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from cbf_safety_filter.config import load_config
+from cbf_safety_filter.quadrotor.settings import GRAVITY, Limits, Settings, Vehicle
+from cbf_safety_filter.room import Room
+from cbf_safety_filter.shipped import shipped_file
+
+SHIPPED = {"x500": "hourglass", "crazyflie": "crazyflie", "hummingbird": "hummingbird"}
+
+Ring = list[tuple[float, float]]
+
+
+@cache
+def shipped(name: str) -> Settings:
+    return load_config(shipped_file(f"config/{SHIPPED[name]}.yaml"))
+
+
+def make_vehicle(mass: float, thrust_to_weight: float, lag: float, plus: bool = False) -> Vehicle:
+    """A vehicle proportioned between a Crazyflie (30 g, 43 mm arms) and an x500 (2 kg, 246 mm)."""
+    arm = 0.246 * (mass / 2.06) ** 0.41
+    rotors = [cmath.rect(arm, (k + (0.0 if plus else 0.5)) * math.pi / 2) for k in range(4)]
+    inertia = 0.22 * mass * arm**2
+    most = thrust_to_weight * mass * GRAVITY / 4
+    return Vehicle(
+        mass=mass,
+        inertia=(inertia, inertia, 1.9 * inertia),
+        rotor_x=tuple(round(rotor.real, 6) for rotor in rotors),
+        rotor_y=tuple(round(rotor.imag, 6) for rotor in rotors),
+        rotor_spin=("ccw", "cw", "ccw", "cw"),
+        torque_coefficient=0.1 * arm,
+        thrust_min=0.02 * most,
+        thrust_max=most,
+        motor_time_constant=lag,
+    )
+
+
+def _spread(rng: random.Random, low: float, high: float) -> float:
+    """Even on a log scale, except that a fifth of the draws are at an end."""
+    between = low * (high / low) ** rng.random()
+    return rng.choice((low, high)) if rng.random() < 0.2 else between
+
+
+def _generated(rng: random.Random) -> Settings:
+    vehicle = make_vehicle(
+        _spread(rng, 0.03, 10.0),
+        _spread(rng, 1.5, 10.0),
+        _spread(rng, 0.005, 0.08),
+        plus=rng.random() < 0.5,
+    )
+    shape = (rng.uniform(0.8, 1.25), rng.uniform(0.8, 1.25), rng.uniform(0.8, 1.0))
+    inertia = tuple(j * s for j, s in zip(vehicle.inertia, shape, strict=True))
+    return Settings(
+        rate=float(round(_spread(rng, 100.0, 500.0))),
+        delay=rng.uniform(0.0, 0.015),
+        vehicle=replace(vehicle, inertia=inertia),
+        limits=Limits(speed=rng.choice((2.0, 3.0, 5.0, 8.0)), tilt_deg=rng.uniform(20.0, 45.0)),
+        room=shipped("x500").room,
+    )
+
+
+def box(width: float, depth: float) -> Ring:
+    x, y = width / 2, depth / 2
+    return [(-x, -y), (x, -y), (x, y), (-x, y)]
+
+
+def _star(rng: random.Random) -> Ring:
+    count = rng.randint(5, 12)
+    angles = ((k + rng.uniform(-0.3, 0.3)) * math.tau / count for k in range(count))
+    corners = (cmath.rect(rng.uniform(2.5, 7.0), angle) for angle in angles)
+    return [(corner.real, corner.imag) for corner in corners]
+
+
+def _door(rng: random.Random) -> list[Ring]:
+    half = rng.uniform(0.8, 1.2)
+    south = [(-5, -3), (-0.1, -3), (-0.1, -half), (0.1, -half), (0.1, -3), (5, -3)]
+    return [south + [(-x, -y) for x, y in south]]
+
+
+# Each gives an outline, then any obstacles, at a size that suits the x500.
+ROOMS: dict[str, Callable[[random.Random], list[Ring]]] = {
+    "box": lambda rng: [box(rng.uniform(3, 10), rng.uniform(3, 10))],
+    "hall": lambda rng: [box(rng.uniform(20, 40), rng.uniform(10, 20))],
+    "corridor": lambda rng: [box(rng.uniform(8, 20), rng.uniform(1.6, 2.5))],
+    "sharp triangle": lambda rng: [[(0, -2), (rng.uniform(8, 20), rng.uniform(-2, 2)), (0, 2)]],
+    "hourglass": lambda rng: [[(-5, -4), (0, -0.92), (5, -4), (5, 4), (0, 0.92), (-5, 4)]],
+    "L": lambda rng: [[(0, 0), (9, 0), (9, 3), (3, 3), (3, 9), (0, 9)]],
+    "U": lambda rng: [[(0, 0), (8, 0), (8, 7), (5.5, 7), (5.5, 2.5), (2.5, 2.5), (2.5, 7), (0, 7)]],
+    "pillar": lambda rng: [box(9, 8), box(rng.uniform(0.3, 2), rng.uniform(0.3, 2))],
+    "door": _door,
+    "star": lambda rng: [_star(rng)],
+}
+
+
+def make_room(kind: str, rng: random.Random, clearance: float) -> Room:
+    """A room of one kind, turned and sized at random; larger for a vehicle with a long reach."""
+    turn = cmath.rect(rng.uniform(0.9, 1.3) * max(1.0, clearance / 0.39), rng.uniform(0, math.tau))
+    outline, *obstacles = [
+        [((turn * complex(*xy)).real, (turn * complex(*xy)).imag) for xy in ring]
+        for ring in ROOMS[kind](rng)
+    ]
+    return Room.from_outline(
+        outline,
+        {f"pillar_{number}": ring for number, ring in enumerate(obstacles, 1)},
+        floor=0.5,
+        ceiling=rng.uniform(2.5, 6.0),
+        clearance=clearance,
+    )
+
+
+def draw_case(seed: int) -> tuple[str, str, Settings]:
+    """The kind of vehicle, the kind of room, and their settings. Half the vehicles are shipped."""
+    rng = random.Random(f"case {seed}")
+    name = rng.choice([*SHIPPED, *["generated"] * len(SHIPPED)])
+    settings = _generated(rng) if name == "generated" else shipped(name)
+    reach = 1.6 * math.hypot(settings.vehicle.rotor_x[0], settings.vehicle.rotor_y[0])
+    kind = rng.choice(list(ROOMS))
+    return name, kind, replace(settings, room=make_room(kind, rng, reach))

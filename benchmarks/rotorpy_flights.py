@@ -1,0 +1,119 @@
+"""Hostile flights in RotorPy (Folk, Paulos and Kumar), a simulator that we did not write.
+
+The vehicles are RotorPy's own Crazyflie and Hummingbird, with aerodynamics on. The filter reads
+only our shipped configurations. We add the transport delay and the sensor, which RotorPy lacks
+at this interface, and a steady wind. Exits 1 on a breach.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import math
+import random
+import sys
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from fleet import ROOMS, make_room, shipped
+from rotorpy.vehicles.multirotor import Multirotor
+
+from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
+from cbf_safety_filter.sim import Conditions, Flight, Motion, Sensor
+from cbf_safety_filter.sim.attack import BLIND_PILOTS, Outcome
+from cbf_safety_filter.sim.loop import close_loop
+from cbf_safety_filter.sim.parallel import run_seeds
+from cbf_safety_filter.sim.report import summary
+from cbf_safety_filter.sim.scenarios import random_start
+
+VEHICLES = ("crazyflie", "hummingbird")
+WIND_SPEED = 1.5
+"""m/s; on either vehicle at a hover its drag is well inside the stated 1 m/s^2."""
+
+
+def rotorpy_data(name: str) -> dict[str, Any]:
+    return dict(importlib.import_module(f"rotorpy.vehicles.{name}_params").quad_params)
+
+
+class RotorPyBody:
+    """RotorPy's ``Multirotor`` behind the interface of our own plant. It has no ground."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        start: Motion,
+        wind: Sequence[float] = (0.0, 0.0, 0.0),
+        aero: bool = True,
+    ) -> None:
+        data = rotorpy_data(name)
+        hover = np.full(4, data["mass"] * GRAVITY / 4)
+        parts = (start[0:3], start[3:6], start[6:10], start[10:13], wind)
+        self._state = dict(zip(("x", "v", "q", "w", "wind"), map(np.array, parts), strict=True))
+        self._state["rotor_speeds"] = np.sqrt(hover / data["k_eta"])
+        self._period = 1.0 / settings.rate
+        self._vehicle = Multirotor(data, self._state, "cmd_motor_thrusts", aero=aero)
+        whole, self._fraction = divmod(round(settings.delay * settings.rate, 9), 1.0)
+        # The oldest command acts until the next arrives, part of the way through the period.
+        self._commands = deque([hover] * (int(whole) + 2), maxlen=int(whole) + 2)
+        self.motion = start
+        self.touchdown_speeds: list[float] = []
+
+    def command(self, thrusts: Sequence[float]) -> None:
+        self._commands.append(np.array(thrusts))
+
+    def advance(self) -> Motion:
+        shares = (self._fraction, 1.0 - self._fraction)
+        for thrusts, share in zip(self._commands, shares, strict=False):
+            if share:
+                control = {"cmd_motor_thrusts": thrusts}
+                self._state = self._vehicle.step(self._state, control, share * self._period)
+        self.motion = Motion(*np.concatenate([self._state[key] for key in "xvqw"]).tolist())
+        return self.motion
+
+
+def pilot_of(seed: int) -> str:
+    return list(BLIND_PILOTS)[seed % len(BLIND_PILOTS)]
+
+
+def fly_rotorpy(name: str, seed: int, duration: float, filtered: bool = True) -> Flight:
+    """Even seeds fly in the vehicle's shipped room, and odd ones in the campaign's rooms."""
+    rng = random.Random(f"rotorpy {seed}")
+    settings = replace(shipped(name), start_on_ground=False)
+    if seed % 2:
+        room = make_room(rng.choice(list(ROOMS)), rng, settings.room.clearance)
+        settings = replace(settings, room=room)
+    bearing = rng.uniform(0.0, math.tau)
+    wind = (WIND_SPEED * math.cos(bearing), WIND_SPEED * math.sin(bearing), 0.0)
+    body = RotorPyBody(name, settings, random_start(settings.room, seed), wind)
+    sensor = Sensor(Conditions.draw(settings.uncertainty, seed), settings.rate, seed)
+    pilot = BLIND_PILOTS[pilot_of(seed)](settings, seed)
+    safety = SafetyFilter(settings) if filtered else None
+    return close_loop(settings, body, sensor, pilot, safety, duration)
+
+
+def _outcome(name: str, duration: float, seed: int) -> Outcome:
+    return Outcome.of(fly_rotorpy(name, seed, duration), seed, pilot_of(seed))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flights", type=int, default=30, help="for each vehicle")
+    parser.add_argument("--duration", type=float, default=8.0, help="seconds a flight")
+    parser.add_argument("--jobs", type=int, help="processes; by default one a core")
+    args = parser.parse_args()
+    failed = False
+    for name in VEHICLES:
+        outcomes = run_seeds(partial(_outcome, name, args.duration), range(args.flights), args.jobs)
+        print(f"\n== {name}: {args.flights} flights of {args.duration:g} s\n{summary(outcomes)}")
+        failed |= any(outcome.breaches for outcome in outcomes)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,42 @@
+"""A small seeded slice of the benchmarks' hostile campaign."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from baseline import TUNED
+from campaign import fly_case
+from fleet import draw_case
+from linear_cbf import LinearCbf
+
+from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter.sim import Conditions, Plant, Sensor
+from cbf_safety_filter.sim.attack import Attack
+from cbf_safety_filter.sim.loop import close_loop
+from cbf_safety_filter.sim.scenarios import random_start
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_hostile_flight_breaks_a_limit_only_without_the_filter(seed):
+    case = fly_case(seed, duration=4.0, scale=1.0)
+    assert case.outcome is not None, case.refusal
+    assert case.outcome.breaches == []
+    assert Attack(seed, 4.0).fly(draw_case(seed)[2], None).breaches
+
+
+@pytest.mark.parametrize("make_filter", [SafetyFilter, partial(LinearCbf, gains=TUNED)])
+def test_the_searchers_trials_leave_the_real_flight_alone(hourglass, make_filter):
+    attack = Attack(seed=3, duration=1.0, scale=0.0)
+    assert attack.pilot == "search"
+    searched = attack.fly(hourglass, make_filter)
+    commands = iter(searched.nominal.tolist())
+    plant, sensor = Plant(hourglass, random_start(hourglass.room, 3)), Sensor(Conditions(), 250.0)
+    safety = make_filter(hourglass)
+    replayed = close_loop(hourglass, plant, sensor, lambda *_: next(commands), safety, 1.0)
+    assert np.abs(replayed.motion - searched.motion).max() < 1e-3
+
+
+def test_the_baseline_is_a_working_filter(x500):
+    attack = Attack(seed=0, duration=4.0, scale=0.0)
+    assert attack.fly(x500, None).breaches
+    assert attack.fly(x500, partial(LinearCbf, gains=TUNED)).breaches == []
