@@ -19,7 +19,7 @@
     room:
       floor: 0.5                # bounds on the centre of mass, m
       ceiling: 3.5
-      clearance: 0.39           # blade-tip reach: a 0.246 m arm and a 0.14 m blade
+      clearance: 0.39           # m; the blade tips reach 0.386 m
       clusters: [west, east]    # convex polygons; the room is their union
       west: {vertices: [-5.0, -4.0, 1.5, 0.0, -5.0, 4.0]}
       east: {vertices: [5.0, 4.0, -1.5, 0.0, 5.0, -4.0]}

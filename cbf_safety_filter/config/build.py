@@ -1,18 +1,26 @@
-"""Turn parameters into a validated configuration."""
+"""Turn parameters into a validated configuration, or into a list of all their faults."""
 
 from __future__ import annotations
 
+import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
+from cbf_safety_filter.config.airframe import airframe_faults
+from cbf_safety_filter.config.layout import make_room, room_faults, spell_names_as_defined
 from cbf_safety_filter.config.node_options import NodeOptions, node_options
 from cbf_safety_filter.config.reader import read_parameters
-from cbf_safety_filter.config.schema import SCHEMA
+from cbf_safety_filter.config.schema import SCHEMA, describe, nearest_key
+from cbf_safety_filter.config.values import convert, printable, shown
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor.settings import Limits, Settings, Uncertainty, Vehicle
-from cbf_safety_filter.room import Room
+
+_MOST_FAULTS = 50
+_STANDARD_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_GROUPS = {row.key.rpartition(".")[0] for row in SCHEMA} - {""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,21 +29,37 @@ class Config(Settings):
 
     node: NodeOptions = field(default_factory=NodeOptions)
     parameters: Mapping[str, object] = field(default_factory=dict, repr=False, compare=False)
+    """By dotted key, in the schema's types, defaults included."""
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
-    """Read and validate a ROS 2 parameter file."""
-    return config_from_parameters(read_parameters(path))
+    """Read and validate a ROS 2 parameter file.
+
+    Raises:
+        ConfigError: With a line for each fault, giving its key, its value and the mend.
+    """
+    parameters = read_parameters(path)
+    try:
+        return config_from_parameters(parameters)
+    except ConfigError as error:
+        raise ConfigError(f"{printable(os.fspath(path))}: {error}") from None
 
 
 def config_from_parameters(parameters: Mapping[str, object]) -> Config:
-    """Validate parameters given by dotted key."""
-    values: dict[str, Any] = {row.key: row.default for row in SCHEMA if row.default is not None}
-    values.update(parameters)
-    missing = [row.key for row in SCHEMA if not row.optional and row.key not in values]
-    if missing:
-        raise ConfigError(f"missing: {', '.join(missing)}")
-    flat = {name: values[f"room.{name}.vertices"] for name in values["room.clusters"]}
+    """Validate parameters given by dotted key.
+
+    Standard ROS parameters are ignored. ``None`` or an empty list leaves a key unset.
+
+    Raises:
+        ConfigError: With a line for each fault, giving its key, its value and the mend.
+    """
+    values: dict[str, Any] = {}
+    faults = list(islice(_faults(parameters, values), _MOST_FAULTS + 1))
+    if len(faults) > _MOST_FAULTS:
+        raise ConfigError("\n  ".join([f"the first {_MOST_FAULTS} faults:", *faults[:-1]]))
+    if faults:
+        heading = [f"{len(faults)} faults:"] if len(faults) > 1 else []
+        raise ConfigError("\n  ".join(heading + faults))
     return Config(
         rate=values["rate"],
         delay=values["delay"],
@@ -43,15 +67,57 @@ def config_from_parameters(parameters: Mapping[str, object]) -> Config:
         vehicle=Vehicle(**_group(values, "vehicle.")),
         limits=Limits(**_group(values, "limits.")),
         uncertainty=Uncertainty(**_group(values, "uncertainty.")),
-        room=Room.from_clusters(
-            {name: list(zip(v[::2], v[1::2], strict=True)) for name, v in flat.items()},
-            floor=values["room.floor"],
-            ceiling=values["room.ceiling"],
-            clearance=values["room.clearance"],
-        ),
+        room=make_room(values),
         node=node_options(values),
         parameters=values,
     )
+
+
+def _faults(parameters: Mapping[str, object], values: dict[str, Any]) -> Iterator[str]:
+    """Yield every fault, and fill ``values`` with what is valid and with the defaults."""
+    values.update((row.key, row.default) for row in SCHEMA if row.default is not None)
+    given = set()
+    for key, value in parameters.items():
+        row = describe(key)
+        unset = value is None or (isinstance(value, list | tuple) and not value)
+        if key.partition(".")[0] in _STANDARD_ROS or (unset and (row or key in _GROUPS)):
+            continue
+        if row is None:
+            yield f"{printable(key)} = {shown(value)}: is not a parameter. {_guess(key)}"
+            continue
+        given.add(key)
+        try:
+            values[key] = convert(row, value)
+        except ConfigError as error:
+            yield str(error)
+    for row in SCHEMA:
+        if not (row.optional or row.key in given or row.key in values):
+            unit = f", in {row.unit}" if row.unit else ""
+            yield f"{row.key} is missing, and has no default. Add it{unit}: {row.description}"
+    yield from airframe_faults(_group(values, "vehicle."))
+    spell_names_as_defined(values)
+    yield from room_faults(values, given)
+    if any(not row.optional and row.key not in values for row in SCHEMA):
+        return  # The node's options are checked against the rest, which must be there first.
+    try:
+        node_options(values)
+    except ConfigError as error:
+        yield from str(error).splitlines()
+
+
+def _guess(key: str) -> str:
+    """Return the mend for an unknown key."""
+    parts = key.split(".")
+    if key in _GROUPS:
+        return "Indent its own keys below it."
+    if parts[-1].isdigit():
+        return "Write decimals with a point, not a comma."
+    meant = nearest_key(key)
+    if parts[0] == "room" and len(parts) > 1 and not describe(".".join(parts[:2])):
+        misspelt = len(parts) == 3 and difflib.get_close_matches(parts[2], ["vertices"])
+        if misspelt or not meant:
+            meant = f"room.{printable(parts[1])}.vertices"
+    return f"Did you mean {meant}?" if meant else "Remove it, or see the parameter reference."
 
 
 def _group(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:

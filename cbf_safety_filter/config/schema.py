@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from dataclasses import replace
 
 from cbf_safety_filter.config.key import Key
@@ -123,3 +124,13 @@ def describe(key: str) -> Key | None:
     if name is None:
         return _BY_KEY.get(key)
     return replace(VERTICES, key=key, description=VERTICES.description.replace("NAME", name))
+
+
+def nearest_key(key: str, likeness: float = 0.7) -> str | None:
+    """Return the key that a misspelt or misplaced one was probably meant to be."""
+    leaves = {known.rpartition(".")[2]: known for known in _BY_KEY}
+    key = key.lower()
+    leaf = key.rpartition(".")[2]
+    if leaf in leaves:
+        return leaves[leaf]
+    return next(iter(difflib.get_close_matches(key, _BY_KEY, 1, likeness)), None)
