@@ -4,6 +4,8 @@ The method is Fisher and Annaswamy's, from "Analytical Construction of CBF-Based
 for Simultaneous State and Input Constraints". docs/paper.md maps each result to its function.
 """
 
+from cbf_safety_filter.chain.certificate import Certificate, certify
+from cbf_safety_filter.chain.certified import tune_polytope
 from cbf_safety_filter.chain.checks import InfeasibleError
 from cbf_safety_filter.chain.inputs import Ball, Box
 from cbf_safety_filter.chain.multi import PolytopeFilter, UnionFilter
@@ -16,14 +18,17 @@ from cbf_safety_filter.chain.tuning import tune
 __all__ = [
     "Ball",
     "Box",
+    "Certificate",
     "ChainFilter",
     "Gains",
     "InfeasibleError",
     "Polytope",
     "PolytopeFilter",
     "UnionFilter",
+    "certify",
     "tune",
     "tune_common_direction",
     "tune_pairwise",
+    "tune_polytope",
     "tune_prism",
 ]

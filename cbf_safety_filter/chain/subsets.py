@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 PARALLEL = 1e-12
 """Unit normals this close to being dependent are taken to be so: sines and cosines are rounded."""
 
-_MOST_SUBSETS = 11_000_000  # the triples of a 400-gon; a gigabyte or so
+_MOST_SUBSETS = 5_000_000  # the triples of a 311-gon, which take most of a gigabyte
 
 
 def subsets(count: int, size: int) -> Indices:

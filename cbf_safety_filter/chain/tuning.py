@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, sqrt
 
@@ -93,17 +93,18 @@ def tune(
         )
         for i in gamma
     ]
-    return representable(list(gamma.values()), epsilon)
+    check_range(order, list(gamma.values()), epsilon)
+    return Gains(tuple(gamma.values()), tuple(epsilon))
 
 
-def representable(gamma: Sequence[float], epsilon: Sequence[float]) -> Gains:
-    """Return tuned values as gains, unless the recursion would overflow or underflow on them."""
-    if not all(1e-70 < value < 1e70 for value in (*gamma, *epsilon)):
+def check_range(order: int, gamma: ArrayLike, epsilon: ArrayLike) -> None:
+    """Refuse tuned values on which the recursion would overflow or underflow."""
+    values = np.append(gamma, epsilon)
+    if not ((values > 1e-70) & (values < 1e70)).all():
         raise ConfigError(
-            f"the gains for this chain of order {len(gamma)} are beyond floating point: lower the "
+            f"the gains for this chain of order {order} are beyond floating point: lower the "
             "order, or choose units that bring the bounds nearer to 1"
         )
-    return Gains(tuple(gamma), tuple(epsilon))
 
 
 def _least_gammas(

@@ -18,10 +18,10 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
     parser.add_argument(
         "--output",
         type=Path,
-        default=Path(),
+        default=Path("out"),
         metavar="DIR",
         help="the folder for paper_neck.png, paper_wall.png, paper_corner.png and paper_weak.png, "
-        "which are replaced (default: the current one)",
+        "which are replaced (default: %(default)s)",
     )
     parser.set_defaults(run=run)
 

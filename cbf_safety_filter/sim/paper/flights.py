@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbf_safety_filter.chain import Box, Polytope, PolytopeFilter, UnionFilter, tune_pairwise
+from cbf_safety_filter.chain import Box, Gains, Polytope, PolytopeFilter, UnionFilter, tune_pairwise
 from cbf_safety_filter.chain.checks import Array
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.paper.model import held, horizontal_chain, tracker
@@ -66,22 +66,22 @@ class Trace:
         return float(HOURGLASS.wall_distance(self.position_m).min())
 
 
-def hourglass_filter(thrust_limit_n: float) -> UnionFilter:
-    """Return the paper's filter: a cluster for each triangle, tuned by the pairwise rule."""
+def hourglass_clusters(thrust_limit_n: float) -> list[tuple[Polytope, Box, Gains]]:
+    """Return each triangle's walls, the rotors, and gains by the paper's pairwise rule."""
     limits = np.full(4, thrust_limit_n)
     rotors = Box(-limits, limits, horizontal_chain()[1])
     clusters = []
     for corners in TRIANGLES.values():
         walls = Polytope.from_vertices(corners)
         gains = tune_pairwise(walls, rotors, 4, delta=_DELTA_M, alpha=_ALPHA, beta=_BETA)
-        clusters.append(PolytopeFilter(walls, rotors, gains))
-    return UnionFilter(clusters)
+        clusters.append((walls, rotors, gains))
+    return clusters
 
 
 def fly_scenario(scenario: Scenario, *, filtered: bool = True) -> Trace:
     """Fly a scenario. Without the filter, the tracker's thrusts are only clipped to the limits."""
     limit = scenario.thrust_limit_n
-    safety = hourglass_filter(limit)
+    safety = UnionFilter([PolytopeFilter(*cluster) for cluster in hourglass_clusters(limit)])
     lift = horizontal_chain()[0]
     a, b = held(PERIOD_S)
     feedback, feedforward = tracker()
