@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from PIL import Image, ImageColor
 
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.motion import Motion
-from cbf_safety_filter.sim.plots import colour_of, draw_ends, draw_room
+from cbf_safety_filter.sim.plots import SAFE_COLOUR, UNSAFE_COLOUR, colour_of, draw_ends, draw_room
 
 _FRAME_SECONDS = 0.08
 _MOST_FRAMES = 400
@@ -24,27 +25,38 @@ def animate_flights(
     flights: Mapping[str, Flight], path: Path | str, goal: Sequence[float] | None = None
 ) -> None:
     """Write the flights from above in real time, with what the filter is doing as a caption."""
-    frames = _frames(flights, goal)
-    first = next(frames).quantize(64)
-    rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
-    first.save(
-        path, "GIF", save_all=True, append_images=rest, duration=1000 * _FRAME_SECONDS, loop=0
+    palette = _palette()
+    frames = (
+        frame.quantize(palette=palette, dither=Image.Dither.NONE)
+        for frame in _frames(flights, goal)
     )
+    next(frames).save(
+        path, "GIF", save_all=True, append_images=frames, duration=1000 * _FRAME_SECONDS, loop=0
+    )
+
+
+def _palette() -> Image.Image:
+    """Each ink fading to white. A palette fitted to a frame would lose the thin coloured lines."""
+    inks = [ImageColor.getrgb(ink) for ink in ("black", SAFE_COLOUR, UNSAFE_COLOUR)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.linspace(inks, 255, 18).astype(np.uint8).tobytes())
+    return palette
 
 
 def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iterator[Image.Image]:
     first = next(iter(flights.values()))
     settings, ticks = first.settings, len(first.motion)
-    figure = Figure(figsize=(6.4, 6.0), dpi=90, layout="constrained")
+    figure = Figure(figsize=(6.4, 6.0), dpi=90, layout=ConstrainedLayoutEngine(h_pad=0.12))
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_subplot()
     draw_room(axes, settings.room)
     draw_ends(axes, first.position[0], goal)
-    caption = axes.set_title("\n", loc="left", family="monospace", size=10, parse_math=False)
+    caption = axes.set_title(
+        "two\nlines", loc="left", family="monospace", size=10, parse_math=False
+    )
     trails = [axes.plot([], [], color=colour_of(name), lw=1.2, label=name)[0] for name in flights]
     bodies = [axes.plot([], [], "o-", color=colour_of(name), ms=4, lw=1.5)[0] for name in flights]
     figure.legend(loc="outside lower center", ncols=6, frameon=False, columnspacing=1.2)
-    caption.set_text("0\n0")
     canvas.draw()
     # The room is drawn once; each frame adds only what moves.
     figure.set_layout_engine("none")
