@@ -90,17 +90,17 @@ class Ball(InputSet):
         clipped = _within(target, self.radius)
         if (rows @ clipped >= lower).all():
             return clipped
-        point: Array | None = None
 
         def excess(share: float) -> float:
-            nonlocal point
-            point = _project(qp, share * target, rows, lower, self.radius)
+            point = _project_exactly(share * target, rows, lower)
             return 1.0 if point is None else hypot(*point) / self.radius - 1.0
 
+        share = 1.0
         if excess(1.0) > 0.0:
             if excess(0.0) > 0.0:
                 return None
-            excess(brentq(excess, 0.0, 1.0, xtol=1e-9 / _FAR, rtol=1e-9, disp=False))
+            share = brentq(excess, 0.0, 1.0, xtol=1e-13 / _FAR, rtol=1e-13, disp=False)
+        point = _project_exactly(share * target, rows, lower)
         return None if point is None else _within(point, self.radius)
 
     def _critical_weights(self, normals: Array, demands: Array) -> list[Array]:
@@ -165,13 +165,12 @@ class Box(InputSet):
             return clipped
         size = max(-self.lower.min(), self.upper.max())
         sides = np.eye(len(target))
-        point = _project(
-            qp,
-            _within(target, _FAR * size),
-            np.vstack([rows, sides, -sides]),
-            np.concatenate([lower, self.lower, -self.upper]),
-            size,
-        )
+        rows = np.vstack([rows, sides, -sides])
+        lower = np.concatenate([lower, self.lower, -self.upper])
+        # OSQP's error grows with the length of its step.
+        point = qp.solve(target, rows, lower) if hypot(*target) < 10.0 * size else None
+        if point is None:
+            point = _project_exactly(_within(target, _FAR * size), rows, lower)
         return None if point is None else np.clip(point, self.lower, self.upper)
 
     def _critical_weights(self, normals: Array, demands: Array) -> list[Array]:
@@ -186,15 +185,27 @@ def _within(point: Array, radius: float) -> Array:
     return point if length <= radius else point * (radius / length)
 
 
-def _project(
-    qp: NearestPoint, target: Array, rows: Array, lower: Array, size: float
-) -> Array | None:
-    """Project onto the rows, and meet them to about 1e-6 ``size`` however far the target is."""
-    point = qp.solve(target, rows, lower)
-    # The solver's error grows with its step. A nearer target on the same ray has the same answer.
-    if point is not None and hypot(*(target - point)) > 4.0 * size:
-        point = qp.solve(point + _within(target - point, size), rows, lower)
-    return point
+def _project_exactly(target: Array, rows: Array, lower: Array) -> Array | None:
+    """Project onto the rows by Lawson and Hanson's least-distance method; None if they conflict.
+
+    Unlike OSQP's iteration, it is not defeated by a far target or a needle-shaped feasible set.
+    """
+    from scipy.optimize import nnls  # slow to import, and seldom needed with a box
+
+    lengths = np.linalg.norm(rows, axis=1)
+    rows, shortfall = rows / lengths[:, None], (lower - rows @ target) / lengths
+    unit = shortfall.max()
+    if unit <= 0.0:
+        return target
+    columns = np.vstack([rows.T, shortfall / unit])
+    columns /= np.linalg.norm(columns, axis=0)
+    try:
+        active = nnls(columns, np.eye(len(columns))[-1], maxiter=30 * len(rows))[0] > 0.0
+    except (RuntimeError, ValueError):  # no convergence, or a state so large that it overflowed
+        return None
+    step = np.linalg.lstsq(rows[active], shortfall[active], rcond=None)[0]
+    rounding = 1e-12 * (hypot(*step) + hypot(*target))
+    return target + step if (rows @ step >= shortfall - rounding).all() else None
 
 
 def _orthogonals(vectors: Array) -> Array:

@@ -20,6 +20,7 @@ from cbf_safety_filter.chain import (
     tune,
     tune_common_direction,
     tune_pairwise,
+    tune_polytope,
     tune_prism,
 )
 from cbf_safety_filter.errors import ConfigError, StateError
@@ -69,13 +70,28 @@ def test_a_ball_is_solved_as_a_ball():
         if answer is None:
             continue
         spare = np.append(walls.normals @ answer + c, ball.radius - np.linalg.norm(answer))
-        assert spare.min() >= -1e-5 * ball.radius
+        assert spare.min() >= -1e-9 * ball.radius
         assert spare[-1] >= -1e-14 * ball.radius
-        active = spare < 1e-5 * ball.radius
+        active = spare < 1e-8 * ball.radius
         inward = np.vstack([np.vstack([walls.normals, -answer / ball.radius])[active], [0, 0]])
-        assert nnls(inward.T, answer - nominal)[1] <= 1e-4 * (ball.radius + np.hypot(*nominal))
+        assert nnls(inward.T, answer - nominal)[1] <= 1e-8 * (ball.radius + np.hypot(*nominal))
         on_both += active[-1] and active[:-1].any()
     assert on_both > 20
+
+
+@pytest.mark.parametrize("kind", ["ball", "box"])
+def test_a_needle_shaped_room_and_a_wild_nominal_still_get_a_safe_answer(kind):
+    rng = np.random.default_rng(4)
+    for order in (2, 3, 4, 5) * 2:
+        walls, inputs = trials.random_polygon(rng, 1000), trials.random_inputs(rng, kind)
+        gains = tune_polytope(walls, inputs, order, delta=0.2 * walls.inradius)
+        safety = PolytopeFilter(walls, inputs, gains)
+        reach = inputs.radius if kind == "ball" else 1.0
+        for size in (0.3, 3.0, 1e3, 1e9) * 2:
+            x = trials.corner_state(rng, walls, gains, order)
+            u = safety.safe_input(x, rng.normal(size=safety.input_size) * size * reach)
+            b, c = safety.constraints(x)
+            assert (b @ u + c >= -2e-5 * reach * np.linalg.norm(b, axis=1)).all()
 
 
 @pytest.mark.parametrize("size", [2.0, 1e6, 1e300])
