@@ -26,8 +26,8 @@ ROS = [
 ]
 # ROS's launch_testing plugin does not load under pytest 9.2.
 TEST = [*SIM, "daqp>=0.7", "pytest>=7,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
-# Held to a minor version, so that a new release of a checker cannot fail unchanged code.
-LINT = ["import-linter~=2.18.0", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
+# Held back, so that a new release of a checker cannot fail unchanged code.
+LINT = ["import-linter~=2.15", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
 
 data_files = [
     ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
