@@ -11,14 +11,12 @@ from cbf_safety_filter.quadrotor.motion import Motion
 from cbf_safety_filter.quadrotor.safety_pilot import SafetyPilot
 from cbf_safety_filter.quadrotor.settings import GRAVITY
 
-_RECKONING_TIME = 1.0
-"""Seconds for which the model alone is trusted to slow the vehicle; then it is levelled."""
-_SHORTFALL = 0.04
+_SHORTFALL = 0.08
 """The share of the weight that the rotors leave uncarried."""
 
 
 class BlindDescent:
-    """Brakes and levels by dead reckoning, sinks, and idles once it must be down."""
+    """Levels the vehicle by dead reckoning, sinks, and idles once it must be down."""
 
     def __init__(self, airframe: Airframe, motion: Motion, ground: float) -> None:
         self._airframe = airframe
@@ -26,7 +24,7 @@ class BlindDescent:
         self._time = 0.0
         height = max(motion.position[2] - ground, 0.0) + 1.0
         # Drag slows the fall, so allow twice the time that it would take in a vacuum.
-        self._duration = _RECKONING_TIME + 2.0 * math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
+        self._duration = 2.0 * math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
 
     @property
     def is_over(self) -> bool:
@@ -38,7 +36,5 @@ class BlindDescent:
         self._time += elapsed
         self._motion = model.predict(self._motion, elapsed)
         ahead = lead(self._motion, model)
-        if self._time < _RECKONING_TIME:
-            return pilot.track(model, ahead, (0.0, 0.0, -0.2))
         thrusts = pilot.track(model, ahead, ahead.velocity)
         return self._airframe.clip([(1.0 - _SHORTFALL) * f for f in thrusts])

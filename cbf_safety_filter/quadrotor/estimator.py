@@ -15,6 +15,7 @@ _LONGEST_GAP = 0.25
 """Seconds between two states beyond which nothing is learnt from their difference."""
 _JUMP_SIGMAS = 10.0
 """The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
+_STEADY_TIME = 4.0
 _ZERO: Vector = 0.0, 0.0, 0.0
 
 
@@ -31,11 +32,13 @@ class Estimator:
         self._last: Motion | None = None
         self._last_ago = 0.0
         self._velocity_error = self._spin_error = _ZERO
+        self.steady_trim = _ZERO
+        """The trim averaged over seconds, free of what manoeuvres leak into it."""
 
     def forget(self, model: Model) -> None:
         """Return to the configured vehicle in still air."""
         model.strength, model.wind, model.trim = 1.0, (0.0, 0.0), _ZERO
-        self._velocity_error = self._spin_error = _ZERO
+        self._velocity_error = self._spin_error = self.steady_trim = _ZERO
         self.skip()
 
     def skip(self) -> None:
@@ -89,6 +92,8 @@ class Estimator:
         most, most_yaw = 0.5 * tuning.tilting, 0.5 * tuning.yawing
         scale = most / max(math.hypot(x, y), most)
         model.trim = x * scale, y * scale, min(max(z, -most_yaw), most_yaw)
+        (x, y, z), (a, b, c), share = model.trim, self.steady_trim, span / _STEADY_TIME
+        self.steady_trim = a + share * (x - a), b + share * (y - b), c + share * (z - c)
 
 
 def _observe(

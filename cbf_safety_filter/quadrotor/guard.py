@@ -32,13 +32,16 @@ class Guard:
         chains: Chains,
         previous: Sequence[float],
         *,
-        may_raise: bool,
+        most_lift: float | None,
     ) -> Verdict:
-        """Filter a command that is within the limits. The navigator has followed this state."""
+        """Filter a command that is within the limits. The navigator has followed this state.
+
+        Below the floor, ``most_lift`` is the lift to which a lower command may be raised.
+        """
         projector = self._projector
         target = motors.effective(command)
         accelerations = self._airframe.accelerations(target)
-        lift_cap = None if may_raise else accelerations[0]
+        lift_cap = None if most_lift is None else max(most_lift, accelerations[0])
         demands = Demands(navigator.current, chains, lift_cap)
         objection, worst = demands.objection(accelerations)
         if not objection:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from cbf_safety_filter.quadrotor.airframe import Airframe, Vector
 from cbf_safety_filter.quadrotor.motion import Motion, thrust_axis, turned
 from cbf_safety_filter.quadrotor.motors import Motors

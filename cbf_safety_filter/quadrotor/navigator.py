@@ -36,7 +36,7 @@ class Navigator:
         self._placed = False
 
     def follow(self, at: Array, position: Vector) -> None:
-        """Evaluate ``current`` at these coordinates, after changing it if it has lost the vehicle."""
+        """Evaluate ``current`` at these coordinates, changing it if it has lost the vehicle."""
         self._followed = at, position
         if self._placed and not self.recovering:
             self.current.evaluate(at)

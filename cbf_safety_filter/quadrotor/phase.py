@@ -18,6 +18,8 @@ _ROOM_TO_FALL = 0.15
 _STILL_SPIN = 0.2
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
 """A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
+_LONGEST_HOP = 1.0
+"""Seconds of low commands after which an abandoned take-off is over."""
 _QUIET_TIME = 2.0
 """Seconds of low commands after a landing before the pilot is heard again."""
 
@@ -65,7 +67,7 @@ class Phase:
         """Whether a command is an idle: low on every rotor, or too weak to lift a still vehicle."""
         if command is None or self._is_idle(command):
             return True
-        return sum(command) < self._cannot_lift and self._is_still(motion)
+        return sum(command) < self._cannot_lift and self.is_still(motion)
 
     def land(self) -> None:
         """Begin a landing, or stay down."""
@@ -90,14 +92,15 @@ class Phase:
             if self._timer > _QUIET_TIME:
                 self._enter(Stage.GROUND)
         if self.stage is Stage.GROUND:
-            self._watch_for_take_off(motion, command)
+            self._watch_for_take_off(motion, command, elapsed)
 
     def _enter(self, stage: Stage) -> None:
         self.stage = stage
         self.lifting = self.risen = False
         self._timer = self._free_strength = 0.0
 
-    def _is_still(self, motion: Motion) -> bool:
+    def is_still(self, motion: Motion) -> bool:
+        """Whether the vehicle neither moves nor turns, give or take the noise."""
         return (
             math.hypot(*motion.velocity) < 1.5 * self._still_speed
             and math.hypot(*motion.spin) < self._still_spin
@@ -110,7 +113,7 @@ class Phase:
         elif height < self._floor:
             self._enter(Stage.GROUND)
         elif (command is not None or height < self._floor + _ROOM_TO_FALL) and (
-            self._is_still(motion) and self._is_idle(command)
+            self.is_still(motion) and self._is_idle(command)
         ):
             self._enter(Stage.UNSURE)
         else:
@@ -130,11 +133,14 @@ class Phase:
         elif self._timer > self._time_to_fall:
             self._enter(Stage.GROUND)
 
-    def _watch_for_take_off(self, motion: Motion, command: Sequence[float] | None) -> None:
+    def _watch_for_take_off(
+        self, motion: Motion, command: Sequence[float] | None, elapsed: float
+    ) -> None:
         height = motion.position[2]
+        self._timer += elapsed
         if not self.is_low(motion, command):
-            self.lifting = True
-        elif not self.lifting or (self._is_still(motion) and not self.risen):
+            self.lifting, self._timer = True, 0.0
+        elif not self.lifting or self._timer > _LONGEST_HOP:
             # Being carried, or a drifting estimate, is no take-off.
             self.lifting, self._stood_at = False, height
         self._stood_at = min(self._stood_at, height)
@@ -145,7 +151,7 @@ class Phase:
             self._enter(Stage.LANDING)
 
     def _watch_for_touchdown(self, motion: Motion, strength: float, elapsed: float) -> None:
-        """The ground stops the descent, and takes weight that the estimator credits to the rotors."""
+        """The ground stops the descent, and takes weight that is credited to the rotors."""
         climb = motion.velocity[2]
         if abs(climb) > 0.6 * DESCENT_SPEED or not self._free_strength:
             self._timer, self._free_strength = 0.0, strength

@@ -50,7 +50,7 @@ class Projector:
         self._lift_length, self._yaw_length = math.hypot(*lift), math.hypot(*yaw)
         lift, yaw = lift / self._lift_length, yaw / self._yaw_length
         self._snap_tolerance = _TOLERANCE * GRAVITY * math.hypot(*self._roll, *self._pitch)
-        self._exact = Workspace(4, 6 + _SLOTS, iterations=1000)
+        self._exact = Workspace(4, 6 + _SLOTS)
         self._exact.rows[:6] = [*np.eye(4), lift, yaw]
         self._soft = Workspace(4 + len(_GIVE), 7 + _SOFT_SLOTS, iterations=2000)
         self._soft.rows[:7, :4] = [*np.eye(4), lift, lift, yaw]

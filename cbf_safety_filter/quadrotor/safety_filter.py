@@ -23,7 +23,7 @@ from cbf_safety_filter.quadrotor.motors import MEMORY
 from cbf_safety_filter.quadrotor.navigator import Navigator
 from cbf_safety_filter.quadrotor.phase import DESCENT_SPEED, Phase, Stage
 from cbf_safety_filter.quadrotor.safety_pilot import SafetyPilot
-from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
 from cbf_safety_filter.quadrotor.values import Result, State, Status
 
 _NO_FLOOR = 1e6
@@ -95,7 +95,7 @@ class SafetyFilter:
         self._pilot.release()
 
     def land(self) -> None:
-        """Ignore the nominal command and land. The rotors then idle until it has been low for 2 s."""
+        """Ignore the nominal command, land, and idle until it has been low for 2 s."""
         self._phase.land()
 
     def step(
@@ -142,6 +142,7 @@ class SafetyFilter:
         """
         self._advance_motors(self._period)
         if self._blind is None and self._predicted is not None and self.airborne:
+            self._model.trim = self._estimator.steady_trim
             ground = min(self.settings.room.floor, 0.0)
             self._blind = BlindDescent(self._airframe, self._predicted, ground)
         if self._blind is not None and self._blind.is_over:
@@ -207,21 +208,22 @@ class SafetyFilter:
         self, motion: Motion, ago: float, command: list[float] | None
     ) -> tuple[list[float], Status, str]:
         """Let a vehicle idle, or take off with all but the floor guarded."""
-        stage = self._phase.stage
-        if command is None or stage is Stage.LANDED:
+        phase = self._phase
+        if command is None or phase.stage is Stage.LANDED:
             return self._idle, Status.GROUNDED, ""
-        if self._phase.is_low(motion, command):
-            if not self._phase.lifting:
-                self._navigator.forget()
-            return command, Status.PASSED if stage is Stage.UNSURE else Status.GROUNDED, ""
-        thrusts, _, active = self._fly(self._model.predict(motion, ago), command)
-        # Righting a vehicle that lies on its side is not worth spinning up a rotor for.
-        if thrust_axis(motion.orientation)[2] < 0.5 and not self._phase.risen:
-            thrusts = self._idle
-        return thrusts, Status.GROUNDED, active
+        low = phase.is_low(motion, command)
+        if low and (not phase.lifting or phase.is_still(motion)):
+            self._navigator.forget()
+            return command, Status.PASSED if phase.stage is Stage.UNSURE else Status.GROUNDED, ""
+        if thrust_axis(motion.orientation)[2] < 0.5 and not phase.risen:
+            return self._idle, Status.GROUNDED, "tilt"  # It has fallen over.
+        # A pilot who cuts the thrust in mid-hop leaves no torque, so only then is it raised.
+        predicted = self._model.predict(motion, ago)
+        thrusts, status, active = self._fly(predicted, command, 0.6 * GRAVITY if low else 0.0)
+        return thrusts, status if low and active else Status.GROUNDED, active
 
     def _fly(
-        self, predicted: Motion, command: list[float] | None
+        self, predicted: Motion, command: list[float] | None, most_lift: float | None = None
     ) -> tuple[list[float], Status, str]:
         """Choose whose command to fly, and filter it."""
         model, navigator, pilot = self._model, self._navigator, self._pilot
@@ -252,7 +254,7 @@ class SafetyFilter:
             model.motors,
             chains,
             self._sent or command,
-            may_raise=stage is not Stage.GROUND,
+            most_lift=most_lift,
         )
         if thrusts is None:
             thrusts, active = pilot.track(model, ahead, (0.0, 0.0, 0.0)), "solver failure"

@@ -21,7 +21,7 @@ class SafetyPilot:
 
     def __init__(self, tuning: Tuning, airframe: Airframe) -> None:
         self._tuning, self._airframe = tuning, airframe
-        self._rate_gain = min(0.7 / tuning.dead_time, 30.0)
+        self._rate_gain = min(0.7 / tuning.dead_time, 16.0)
         self._tilt_gain = self._rate_gain / 3.0
         self._velocity_gain = min(self._tilt_gain / 2.5, 3.0)
         self._climb_gain = min(self._tilt_gain, 4.0)

@@ -19,20 +19,20 @@ SIDES = 16
 """Speed, tilt and tilt rate are bounded by regular polygons inside their circles."""
 INSCRIBED = math.cos(math.pi / SIDES)
 
-_SLOPES = 0.35, 0.6, 0.8, 1.0
+_SLOPES = 0.5, 0.5, 1.0, 1.2
 """k_1 .. k_4, times the dead time."""
 _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 _STEEPEST_TILT_DEG = 50.0
-_TORQUE_SHARE = 0.8
-_SNAP_PER_BANDWIDTH = 0.03
+_SNAP_PER_BANDWIDTH = 0.025
 """A_3 is at most this times the greatest x3 and k_4 squared."""
-_SINK = 0.15
+_SINK = 0.14
 """The share of the weight by which vertical thrust may fall short at full tilt."""
 _CLIMB_RESERVE = 0.1
 """The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
 _VERTICAL_SHARE = 0.7
-_BRAKING_RESERVE = 0.05
-_CUSHION_SHARE = 0.75
+_SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
+"""Shares of the greatest x3 that braking does not count on."""
+_CUSHION_SHARE = 0.8
 _NOISE_SIGMAS = 3.0
 
 
@@ -193,15 +193,16 @@ def _horizontal_gains(
 ) -> Gains:
     uncertainty = settings.uncertainty
     wind = uncertainty.wind_acceleration
-    braking = acceleration * (1.0 - _SINK - _BRAKING_RESERVE) - wind
+    spare = max(wind + _SPARE_BEYOND_WIND * acceleration, _LEAST_SPARE * acceleration)
+    braking = acceleration * (1.0 - _SINK) - spare
     if braking < 0.1 * max(acceleration, 1.0):
         raise UntunableError(
             f"the tilt that limits.tilt_deg ({settings.limits.tilt_deg:g}) and the thrust allow "
             f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
             f"uncertainty.wind_acceleration of {wind:g} m/s^2"
         )
-    slopes = k1, k2, k3, k4 = [share / dead_time for share in _SLOPES]
-    snap = min(_TORQUE_SHARE * GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    slopes = _, _, k3, k4 = [share / dead_time for share in _SLOPES]
+    snap = min(GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
     # epsilon_4 = A_3 keeps the last level nearly linear over the whole range of the input.
     top = Gains.from_slopes([snap, snap * k4], [k3, k4]).levels
     # A_2 follows from the h_3 at which a chain stands still. That cushion absorbs errors in the
@@ -215,9 +216,9 @@ def _horizontal_gains(
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:
     uncertainty = settings.uncertainty
-    slope = 0.35 / dead_time
+    slope = 0.45 / dead_time
     # At its edge, the last level absorbs an error in the acceleration of half its epsilon.
     error = max(GRAVITY * uncertainty.mass_fraction + uncertainty.wind_acceleration, 1.0)
     return Gains.from_slopes(
-        [_VERTICAL_SHARE * available, 2.0 * error * slope], [0.25 * slope, slope]
+        [_VERTICAL_SHARE * available, 2.0 * error * slope], [0.27 * slope, slope]
     )

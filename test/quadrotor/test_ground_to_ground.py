@@ -1,0 +1,129 @@
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from trials import VEHICLES, filtered, hover, idle, x500
+
+from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
+
+
+def noisy(rng, x, y, z):
+    still = Motion.level(x, y, z)._replace(vz=rng.gauss(0, 0.02), wx=rng.gauss(0, 0.02))
+    return still._replace(z=z + rng.gauss(0, 0.005)).as_state()
+
+
+@pytest.mark.parametrize(
+    "place", [(0, 0, 0.2), (4.99, 0, 0.2), (9, 9, 0.0), (0, 0, 0.5), (0, 0, 1.2)]
+)
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.55])
+def test_an_idling_vehicle_is_never_spun_up_wherever_it_stands(place, share):
+    settings, rng = x500(), random.Random(1)
+    safety = SafetyFilter(settings)
+    for _ in range(200):
+        nominal = [max(share * f * rng.uniform(0.8, 1), 0.1923) for f in hover(settings)]
+        result = safety.step(noisy(rng, *place), nominal)
+        assert list(result.thrusts) == nominal
+    assert result.status is Status.GROUNDED
+    assert list(safety.step(noisy(rng, *place), None).thrusts) == idle(settings)
+    assert list(safety.descend().thrusts) == idle(settings)
+
+
+def test_an_idling_vehicle_that_is_carried_up_or_whose_estimate_drifts_stays_idle():
+    settings = x500()
+    safety = SafetyFilter(settings)
+    for z in np.linspace(0.0, 2.0, 500):
+        result = safety.step(Motion.level(0, 0, z)._replace(vz=1.0).as_state(), idle(settings))
+        assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
+
+
+@pytest.mark.parametrize(("told", "status"), [(True, Status.GROUNDED), (False, Status.FALLBACK)])
+def test_with_no_command_yet_only_the_user_can_say_that_it_stands_above_the_floor(told, status):
+    safety = SafetyFilter(x500(start_on_ground=told))
+    assert safety.step(Motion.level(0, 0, 1.2).as_state(), None).status is status
+
+
+@pytest.mark.parametrize("name", VEHICLES)
+def test_cutting_the_motors_from_the_first_tick_in_the_air_is_caught(name):
+    settings = VEHICLES[name]
+    flight = filtered(settings, lambda t, m: idle(settings), Motion.level(0, 0, 1.0), 3.0)
+    assert flight.breaches == []
+    assert Status.GROUNDED not in flight.statuses
+
+
+@pytest.mark.parametrize("name", VEHICLES)
+def test_a_calm_take_off_is_not_altered(name):
+    settings = VEHICLES[name]
+    flight = filtered(settings, Tracker(settings, [(0, 0, 1.5)], 0.7), Motion.level(0, 0, 0), 7.0)
+    assert np.array_equal(flight.thrusts, flight.nominal)
+    assert (flight.statuses[0], flight.statuses[-1]) == (Status.GROUNDED, Status.PASSED)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
+    settings = x500()
+
+    def pilot():
+        return (
+            Rammer(settings, goal=(30, 0, 3 * seed + 1))
+            if seed < 2
+            else RandomThrusts(settings, seed)
+        )
+
+    start = Motion.level(4.0, 0, 0, seed)
+    assert set(filtered(settings, pilot(), start, 5.0).breaches) == {"floor_m"}
+    assert set(fly(settings, pilot(), start, duration=5.0).breaches) > {"floor_m"}
+
+
+def test_once_above_the_floor_it_is_held_there():
+    settings = x500()
+    up = Tracker(settings, [(0, 0, 0.55)], 0.3)
+    flight = filtered(
+        settings, lambda t, m: up(t, m) if t < 5 else idle(settings), Motion.level(0, 0, 0), 8.0
+    )
+    assert flight.since(4.0).breaches == []
+
+
+@pytest.mark.parametrize("name", VEHICLES)
+def test_it_lands_softly_and_stays_down_whatever_the_pilot_sends(name):
+    settings = VEHICLES[name]
+    safety, ram = SafetyFilter(settings), Rammer(settings, goal=(30, 0, 1))
+
+    def pilot(time, motion):
+        if time > 1.0 and not safety.landing:
+            safety.land()
+        return ram(time, motion)
+
+    conditions = Conditions.draw(settings.uncertainty, 5)
+    start = Motion.level(2, 0, 1.5)
+    flight = fly(settings, pilot, start, duration=8.0, safety=safety, conditions=conditions)
+    assert flight.breaches == ["floor_m"]
+    assert max(flight.touchdown_speeds) < 0.6
+    assert (flight.statuses[-1], list(flight.thrusts[-1])) == (Status.GROUNDED, idle(settings))
+    assert not safety.airborne
+
+
+def test_after_a_landing_the_pilot_is_heard_again_once_it_has_idled():
+    settings = replace(x500(), rate=100.0)
+    safety, state = SafetyFilter(settings), Motion.level(0, 0, 0).as_state()
+    safety.land()
+    assert list(safety.step(state, hover(settings)).thrusts) == idle(settings)
+    for _ in range(210):
+        safety.step(state, idle(settings))
+    assert list(safety.step(state, hover(settings)).thrusts) == hover(settings)
+
+
+def test_without_a_state_it_levels_sinks_and_idles():
+    settings = x500(rate=100.0)
+    safety, plant = SafetyFilter(settings), Plant(settings, Motion.level(-3, 0, 2))
+    ram = Rammer(settings, goal=(30, 0, 2))
+    for _ in range(50):
+        plant.command(safety.step(plant.motion.as_state(), ram(plant.time, plant.motion)).thrusts)
+        plant.advance()
+    for _ in range(1100):
+        result = safety.descend()
+        plant.command(result.thrusts)
+        plant.advance()
+    assert plant.touchdown_speeds[0] < 2.0
+    assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
