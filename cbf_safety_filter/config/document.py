@@ -20,7 +20,7 @@ from cbf_safety_filter.errors import ConfigError
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 20
-MAX_VALUES = 100_000
+MAX_VALUES = 50_000
 """Counted after aliases are expanded."""
 
 _TOO_DEEP = f"is nested past the limit of {MAX_NESTING} levels. Flatten it."
@@ -110,6 +110,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, lines: list[str]) -> str:
     where = " to ".join(f"line {n + 1} ({lines[n].strip()[:60]!r})" for n in numbers)
     if "nesting depth" in str(error.problem):  # The parser reads ahead, and has its own limit.
         return f"{where}: {_TOO_DEEP}"
+    if any(lines[number].lstrip().startswith("```") for number in numbers):
+        return f"{where}: is a Markdown fence, not YAML. Remove it."
     if any("\t" in lines[number] for number in numbers):
         return f"{where}: tabs and spaces are mixed. Indent with spaces only."
     return (

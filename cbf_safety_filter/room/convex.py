@@ -22,7 +22,7 @@ import shapely
 from cbf_safety_filter.room.cluster import Point
 from cbf_safety_filter.room.polygon import HAIRLINE_M, Array, edges_of, rings_of
 
-_TOUCH_M = 1e-9
+_TOUCH_M = 1e-8
 _CHORD_M = 0.01
 _CHORD_SHARE = 0.006
 """Curved walls become chords, which cut off at most this share of area over perimeter."""
@@ -149,14 +149,20 @@ class Boundary:
         """Yield the ends of each gap between two walls that is a passage, not a mere corner."""
         lines = self.tree.geometries
         for first in range(0, len(lines), _BATCH):
-            one, other = self.tree.query(lines[first : first + _BATCH], "dwithin", widest)
+            batch = self.edges[first : first + _BATCH]
+            windows = shapely.box(*(batch.min(axis=1) - widest).T, *(batch.max(axis=1) + widest).T)
+            one, other = self.tree.query(windows)
             one += first
-            facing = (one < other) & (np.sum(self.normals[one] * self.normals[other], axis=1) < 0.5)
-            one, other = one[facing], other[facing]
+            one, other = one[one < other], other[one < other]
+            for _ in range(2):  # Each must reach in front of the other.
+                ahead = (self.edges[other] - self.edges[one, :1]) @ self.normals[one, :, None]
+                facing = ahead.max(axis=(1, 2)) >= narrowest / 2
+                one, other = other[facing], one[facing]
             ends = shapely.get_coordinates(shapely.shortest_line(lines[one], lines[other]))
             across = ends[1::2] - ends[::2]
             gaps = np.linalg.norm(across, axis=1)
-            open_air = (np.sum(across * self.normals[one], axis=1) > 0) & (gaps >= narrowest)
+            open_air = np.sum(across * self.normals[one], axis=1) > 0
+            open_air &= (narrowest <= gaps) & (gaps <= widest)
             ends, gaps = ends.reshape(-1, 2, 2)[open_air], gaps[open_air]
             # In a corner, some other piece of wall is nearer to the middle of the gap.
             middles = shapely.points(ends.mean(axis=1))
@@ -191,7 +197,7 @@ class Boundary:
         """Order edges by distance; of two that share a corner, first the one facing the seed."""
         nx, ny = self._planes[edge][:2]
         dx, dy = link[2] - link[0], link[3] - link[1]
-        return round(math.hypot(dx, dy), 9), -(nx * dx + ny * dy), edge, link, ends, applied
+        return round(math.hypot(dx, dy), 8), -(nx * dx + ny * dy), edge, link, ends, applied
 
     def _separate(
         self, edge: int, contact: Point, nearest: Point, seed: list[Point], margin: float

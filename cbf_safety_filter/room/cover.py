@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from cbf_safety_filter.room.convex import Boundary, Region
-from cbf_safety_filter.room.probes import Indices, Probes
+from cbf_safety_filter.room.probes import Indices, Probes, tiles
 from cbf_safety_filter.room.seeds import LOCAL_EXTENT_M, seeds
 
 _STANDOFF_SHARE = 2 / 3
@@ -37,9 +37,9 @@ def cover(
     regions = list(named.values())
     _grow_seeds(regions, boundary, core, margin, depth)
     rounds: list[Probes] = []
-    probed = 0
+    tiled, probed = shapely.STRtree(tiles(core)), 0
     while probed < len(regions):  # New regions bring new seams.
-        rounds.append(Probes(regions[probed:], boundary, core, margin=margin, depth=depth))
+        rounds.append(Probes(regions[probed:], boundary, tiled, margin=margin, depth=depth))
         probed = len(regions)
         _bridge(regions, rounds[-1], boundary, margin)
     return named, _needed(regions, rounds, len(named))

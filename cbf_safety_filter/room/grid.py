@@ -24,20 +24,21 @@ class Grid:
         self._south: float = south
         self._size: float = math.sqrt(area.area / (_CELLS_PER_POLYGON * len(polygons)))
         levels = math.ceil(math.log2(max(east - west, north - south) / self._size))
-        # Quartering only the cells that touch the area keeps long, thin rooms cheap.
+        # Quartering only the cells that touch a polygon keeps long, thin rooms cheap.
+        tree = shapely.STRtree(polygons)
         cells = np.zeros((1, 2), dtype=int)
         for level in reversed(range(levels)):
             cells = (2 * cells[:, None] + _QUARTERS).reshape(-1, 2)
             size = self._size * 2**level
             low = (west, south) + cells * size
             boxes = shapely.box(*(low - HAIRLINE_M).T, *(low + size + HAIRLINE_M).T)
-            touching = shapely.intersects(area, boxes)
-            cells, boxes = cells[touching], boxes[touching]
-        polygon, cell = shapely.STRtree(boxes).query(polygons, predicate="intersects")
+            cell, polygon = tree.query(boxes, predicate="intersects")
+            pairs = np.column_stack([cells[cell], polygon])
+            cells = cells[np.unique(cell)]
         found: dict[tuple[float, float], list[int]] = defaultdict(list)
-        for index, (column, row) in zip(polygon.tolist(), cells[cell].tolist(), strict=True):
+        for column, row, index in zip(*pairs.T.tolist(), strict=True):
             found[column, row].append(index)
-        self._cells = {key: tuple(indices) for key, indices in found.items()}
+        self._cells = {key: tuple(sorted(indices)) for key, indices in found.items()}
 
     def near(self, x: float, y: float) -> tuple[int, ...]:
         """Return, in order, the indices of the polygons that touch the point's cell."""

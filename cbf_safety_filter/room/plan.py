@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.room.polygon import HAIRLINE_M, Array, Vertices, checked_polygon, edges_of
+from cbf_safety_filter.room.polygon import (
+    HAIRLINE_M,
+    Array,
+    Vertices,
+    checked_polygon,
+    edges_of,
+    surfaces,
+)
 
 MAX_VERTICES = 10_000
 MAX_POLYGONS = 1_000
+_GRID_M = 1e-9
+"""Overlays are snap-rounded. In plain floating point, GEOS now and then fills in a real hole."""
 
 
 @dataclass(frozen=True)
@@ -80,11 +89,31 @@ class Drawing:
 
 def floor_plan(spaces: list[shapely.Polygon], solids: list[shapely.Polygon]) -> shapely.Geometry:
     """Return the union of the open polygons less the solid ones."""
-    area = shapely.union_all(spaces)
-    if len(spaces) > 1:
-        # Rounding leaves a crack, which would count as a wall, where slanted clusters touch.
-        area = area.buffer(HAIRLINE_M, join_style="mitre").buffer(-HAIRLINE_M, join_style="mitre")
+    area = _union(list(_welded(spaces)) if len(spaces) > 1 else spaces)
     if solids:
-        area = area.difference(shapely.union_all(solids))
+        area = surfaces(shapely.difference(area, _union(solids), grid_size=_GRID_M))
     shapely.prepare(area)
     return area
+
+
+def _union(polygons: list[shapely.Polygon]) -> shapely.Geometry:
+    return surfaces(shapely.union_all(polygons, grid_size=_GRID_M))
+
+
+def _welded(polygons: list[shapely.Polygon]) -> Iterator[shapely.Polygon]:
+    """Give polygons that touch the very same vertices where they do.
+
+    Rounding would otherwise leave a crack, which counts as a wall, between slanted edges.
+    """
+    points = shapely.points(np.unique(shapely.get_coordinates(polygons), axis=0))
+    one, other = shapely.STRtree(points).query(points, "dwithin", HAIRLINE_M)
+    tree = shapely.STRtree(np.delete(points, one[other < one]))
+    for polygon in polygons:
+        near = tree.geometries[np.sort(tree.query(polygon.exterior, "dwithin", HAIRLINE_M))]
+        foreign = near[~shapely.intersects(near, shapely.extract_unique_points(polygon))]
+        snapped = (
+            shapely.snap(polygon, shapely.multipoints(foreign), 2 * HAIRLINE_M)
+            if len(foreign)
+            else polygon
+        )
+        yield snapped if snapped.is_valid else polygon

@@ -93,6 +93,11 @@ def edges_of(ring: Array) -> Array:
     return np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)
 
 
+def surfaces(geometry: shapely.Geometry) -> shapely.Geometry:
+    """Drop the lines and points that an overlay leaves of slivers."""
+    return shapely.MultiPolygon([part for part in shapely.get_parts(geometry) if part.area > 0])
+
+
 def place(x: float, y: float) -> str:
     """Format a position for a message."""
     return f"({round(x, 2) + 0.0:.2f}, {round(y, 2) + 0.0:.2f})"

@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import NDArray
 
 from cbf_safety_filter.room.convex import Boundary, Region
-from cbf_safety_filter.room.polygon import HAIRLINE_M, Array
+from cbf_safety_filter.room.polygon import HAIRLINE_M, Array, surfaces
 
 Indices = NDArray[np.intp]
 
@@ -31,6 +31,23 @@ _HEADINGS = np.radians([0.0, 22.5, -22.5, 55.0, -55.0])
 """Measured from the direction of the nearest wall."""
 _FINEST_SPACING_M = 0.15
 _MOST_HALVINGS = 10
+_MOST_TILE_VERTICES = 1000
+_BATCH = 20_000
+"""Pairs of centre and edge worked on at a time, which bounds the memory."""
+
+
+def tiles(area: shapely.Geometry) -> list[shapely.Geometry]:
+    """Cut an area into simple pieces, so that clipping a line to it is a local job."""
+    if shapely.get_num_coordinates(area) <= _MOST_TILE_VERTICES:
+        return [area]
+    west, south, east, north = area.bounds
+    if east - west > north - south:
+        middle = (west + east) / 2
+        halves = shapely.box([west, middle], south, [middle, east], north)
+    else:
+        middle = (south + north) / 2
+        halves = shapely.box(west, [south, middle], east, [middle, north])
+    return [tile for half in halves for tile in tiles(surfaces(area.intersection(half)))]
 
 
 class Probes:
@@ -43,15 +60,17 @@ class Probes:
         self,
         regions: Sequence[Region],
         boundary: Boundary,
-        core: shapely.Geometry,
+        core: shapely.STRtree,
         *,
         margin: float,
         depth: float,
     ) -> None:
-        """Lay probes ``margin`` inside the regions' edges, in a core ``depth`` from the walls."""
+        """Lay probes ``margin`` inside the regions' edges, on tiles of a core ``depth`` deep."""
         self._boundary, self._margin, self._depth = boundary, margin, depth
         rims = [region.inset(margin).corners for region in regions]
-        seams = shapely.intersection([shapely.linearrings(rim) for rim in rims if rim], core)
+        rings = np.array([shapely.linearrings(rim) for rim in rims if rim], dtype=object)
+        ring, tile = core.query(rings)
+        seams = shapely.intersection(rings[ring], core.geometries[tile])
         self._centres, away = self._sample(seams)
         slack = np.maximum(np.linalg.norm(away, axis=1, keepdims=True) - depth, 0.0)
         # Heading at the wall uses up slack, so those probes are shorter.
@@ -66,15 +85,18 @@ class Probes:
         """Return the wanted centres in a region, and by how much it fails to hold their probes."""
         near = self._tree.query(region.shape)
         near = near[wanted[near]]
-        if not len(near):
-            return near, np.empty((0, len(_HEADINGS)))
         normals, offsets = region.rows[:, :2], region.rows[:, 2:]
-        heights = normals @ self._centres[near].T + offsets
-        inside = heights.min(axis=0) > 0
-        near = near[inside]
-        swings = np.abs(normals @ self._arms[near].reshape(-1, 2).T)
-        depths = heights[:, inside, None] - swings.reshape(len(normals), -1, len(_HEADINGS))
-        return near, self._margin - HAIRLINE_M - depths.min(axis=0)
+        found, depths = [near[:0]], [np.empty((0, len(_HEADINGS)))]
+        step = _BATCH // len(normals) + 1
+        for first in range(0, len(near), step):
+            batch = near[first : first + step]
+            heights = normals @ self._centres[batch].T + offsets
+            inside = heights.min(axis=0) > 0
+            found.append(batch[inside])
+            swings = np.abs(normals @ self._arms[found[-1]].reshape(-1, 2).T)
+            swings = swings.reshape(len(normals), -1, len(_HEADINGS))
+            depths.append(np.min(heights[:, inside, None] - swings, axis=0))
+        return np.concatenate(found), self._margin - HAIRLINE_M - np.concatenate(depths)
 
     def segments(self, probes: Indices) -> NDArray[np.object_]:
         """Return some of the probes as shapely lines."""

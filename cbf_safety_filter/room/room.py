@@ -145,13 +145,19 @@ def build_room(drawing: Drawing, floor: float, ceiling: float, clearance: float)
 def _core(area: shapely.Geometry, clearance: float) -> tuple[shapely.Geometry, float]:
     """Return the flyable part of an area, and its distance from the walls."""
     for standoff in _STANDOFFS_M:
-        core = area.buffer(-(clearance + standoff))
-        if not core.is_empty:
-            shapely.prepare(core)
-            return core, clearance + standoff
+        depth = clearance + standoff
+        parts = shapely.get_parts(area.buffer(-depth))
+        # GEOS can return a part turned inside out where it should return nothing.
+        samples = shapely.point_on_surface(parts)
+        deep = shapely.contains(area, samples) & ~shapely.dwithin(
+            area.boundary, samples, 0.98 * depth
+        )
+        if deep.any():
+            shapely.prepare(core := shapely.multipolygons(parts[deep]))
+            return core, depth
     raise ConfigError(
         f"room.clearance = {clearance}: leaves no space to fly in, as no place in the room is "
-        f"{clearance + standoff:.2f} m from its walls. Lower it or enlarge the room, in metres."
+        f"{depth:.2f} m from its walls. Lower it or enlarge the room, in metres."
     )
 
 

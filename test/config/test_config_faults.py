@@ -78,6 +78,7 @@ FAULTS = {
     "two filters": (section("/a/**") + section("/b/**"), "/a/cbf_safety_filter, /b/cbf"),
     "open bracket": (edited(inertia="[1, 2, 3"), "line 8", "not valid YAML"),
     "a tab among spaces": (CLEAN.replace("    delay", "\tdelay"), "line 5", "spaces only"),
+    "fenced": (f"```yaml\n{CLEAN}```\n", "line 1", "Markdown fence"),
     "empty": ("# nothing\n", "holds no parameters"),
     "binary": (bytes(range(1, 256)), "not a text file"),
     "too large": (CLEAN + "#" * 1_000_000, "limit of 1000000 bytes"),
@@ -86,7 +87,7 @@ FAULTS = {
         "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(30)),
         "limit of 20",
     ),
-    "alias bomb": (LAUGHS, "limit of 100000 values"),
+    "alias bomb": (LAUGHS, "limit of 50000 values"),
     "alias of itself": ("a: &a [*a]", "no finished anchor"),
     "long key": (CLEAN + f"    {'k' * 300}: 1\n", "limit of 256"),
     "too many vertices": (

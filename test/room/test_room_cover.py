@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from drawn_rooms import box, outlined, random_room, shapes, star
+from drawn_rooms import box, clustered, outlined, random_room, shapes, star
 
 STANDOFF_M = 0.12
 
@@ -77,3 +77,17 @@ def test_ten_times_the_pillars_put_no_more_clusters_near_a_point():
         return max(len(room.clusters_near(x, 1.0)) for x in np.arange(0.0, 4 * count, 0.1).tolist())
 
     assert most_near(40) <= 1.3 * most_near(4)
+
+
+@pytest.mark.parametrize("seed", range(240, 260))
+def test_joining_hand_made_clusters_neither_adds_nor_loses_area(seed):
+    rng = np.random.default_rng(seed)
+    unit = 10 ** rng.uniform(0, 2)  # A coarse grid, so that edges touch and coincide.
+    hulls = [shapely.MultiPoint(unit * rng.integers(-3, 4, (4, 2))).convex_hull for _ in range(5)]
+    hulls = [hull for hull in hulls if hull.area > 1e-6]
+    room = clustered({f"c{i}": hull.exterior.coords[:] for i, hull in enumerate(hulls)})
+    union = shapely.union_all(hulls, grid_size=1e-7).buffer(1e-3)
+    assert shapely.covers(union, shapes(room)).all()
+    assert shapely.distance(union.boundary, shapes(room)).min() >= room.clearance
+    possible = union.buffer(-room.clearance - STANDOFF_M)
+    assert shapely.union_all(shapes(room)).intersection(possible).area >= 0.999 * possible.area

@@ -131,3 +131,19 @@ def test_a_room_can_be_sent_to_another_process():
 def test_an_impossible_room_is_refused_by_name(build, message):
     with pytest.raises(ConfigError, match=message):
         build()
+
+
+def test_a_courtyard_between_clusters_stays_outside_the_room():
+    # A union of these in plain floating point fills the courtyard in.
+    unit = 72.88107250430387
+    corners = [
+        [(0, -4), (1, -1), (4, -1), (3, -3)],
+        [(-2, -3), (-3, -2), (0, 0), (1, 0)],
+        [(-1, -1), (0, 0), (2, 1), (0, -1)],
+        [(4, -2), (0, 0), (0, 1), (5, -1)],
+        [(0, -3), (0, -1), (1, -2)],
+        [(-3, 1), (-4, 3), (0, 4)],
+    ]
+    room = clustered({f"c{i}": unit * np.array(points) for i, points in enumerate(corners)})
+    assert room.wall_distance((0.6 * unit, -unit)) < -10
+    assert not shapely.intersects_xy(shapes(room), 0.6 * unit, -unit).any()
