@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from cbf_safety_filter.ros.processes import NodeGroup
 
-_DURATION_S = 14.0
+_DURATION_S = 10.0
 _GIVE_UP_S = 180.0
 _FLIGHTS = ("unfiltered", "filtered")
 

@@ -16,6 +16,7 @@ class Fault(Enum):
     PX4_REFUSED = "PX4 refused"
     NO_STATE = "no state yet"
     CLOCK_PAUSED = "clock paused"
+    SOLVER = "solver failure"
     RELAXED = "constraints relaxed"
     RECOVERING = "outside the safe set"
     BAD_STATE = "unusable state"

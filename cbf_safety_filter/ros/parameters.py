@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -11,6 +12,7 @@ from rclpy.parameter import Parameter
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.arguments import repeated_keys
 from cbf_safety_filter.ros.rotation import Vector
 
 FILTER_NAME = "cbf_safety_filter"
@@ -66,9 +68,12 @@ def read_config(node: Node, section: str = FILTER_NAME) -> Config:
     given = {
         name: value for name, value in _overrides(node).items() if not node.has_parameter(name)
     }
+    repeated = repeated_keys(sys.argv, section, node.get_namespace())
+    given |= {name: value for name, value in repeated.items() if name in given}
     if path:
         given = {**read_parameters(path, section, node.get_namespace()), **given}
-        if "use_sim_time" not in _overrides(node) and given.get("use_sim_time") is True:
+        simulated = str(given.get("use_sim_time")).lower() in ("true", "yes", "on", "y")
+        if simulated and "use_sim_time" not in _overrides(node):
             node.set_parameters([Parameter("use_sim_time", value=True)])
     try:
         return config_from_parameters(given)

@@ -8,7 +8,9 @@ import random
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 # Their DDS ports are below those that Linux hands out, and clear of the domains people pick first.
@@ -30,6 +32,24 @@ def private_environment() -> dict[str, str]:
     return environment
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and its kin, which would leave a child started but unknown, or unstopped."""
+    caught: list[int] = []
+    handlers = {}
+    # Only the main thread is interrupted, or may set handlers.
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            handlers[number] = signal.signal(number, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
+
+
 class NodeGroup:
     """Nodes that are all stopped when the ``with`` block ends. Their logs go to ``folder``."""
 
@@ -42,17 +62,15 @@ class NodeGroup:
         return self
 
     def __exit__(self, *_: object) -> None:
-        # A second Ctrl-C must not cut the clean-up short.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
-        for process in self.logs:
-            process.terminate()
-        for process in self.logs:
-            try:
-                process.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        with _uninterrupted():
+            for process in self.logs:
+                process.terminate()
+            for process in self.logs:
+                try:
+                    process.wait(_STOP_S)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+                    process.wait()
 
     def start(
         self,
@@ -67,9 +85,9 @@ class NodeGroup:
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
         log = self._folder / f"{len(self.logs)}-{module.rpartition('.')[2]}.log"
-        with log.open("wb") as file:
+        with log.open("wb") as file, _uninterrupted():
             process = subprocess.Popen(
                 command, env=self._environment, stdin=subprocess.DEVNULL, stdout=file, stderr=file
             )
-        self.logs[process] = log
+            self.logs[process] = log
         return process

@@ -110,8 +110,10 @@ class Supervisor:
         started = time.perf_counter()
         result = self._step(self._state) if self.state_fresh else self.safety.descend()
         self.result, self.step_time = result, time.perf_counter() - started
-        if result.status is Status.RELAXED:
-            self.faults.note(Fault.RELAXED, "the solver found no command that meets them all")
+        if result.active == "solver failure":
+            self.faults.note(Fault.SOLVER, "the filter's own braking command was sent")
+        elif result.status is Status.RELAXED:
+            self.faults.note(Fault.RELAXED, "no command meets them all")
         elif result.status is Status.RECOVERING:
             self.faults.note(Fault.RECOVERING, result.active or "returning")
         return result

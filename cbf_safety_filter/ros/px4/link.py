@@ -64,7 +64,8 @@ class Px4Link:
         ]
         self._needed = {base: self._subscribe(base, kind, take) for base, kind, take in needed}
         self._unheard: dict[str, str] = dict(self._needed)
-        self._checked_at, self._silence = time.monotonic(), ""
+        # PX4 is given longer at first, because it may have been started with the node.
+        self._checked_at, self._silence = time.monotonic() + 2.0 * _SILENCE_S, ""
         self._subscribe("vehicle_control_mode", types.VehicleControlMode, self._on_control_mode)
         self._subscribe("vehicle_land_detected", types.VehicleLandDetected, self._on_land_detected)
         node.create_service(Trigger, "offboard", self._offboard, callback_group=waiting.group)

@@ -66,8 +66,8 @@ class Px4Machine:
         self._request: Request | None = None
         self._auto_arm = self._options.auto_arm
         self._engaged = self._flying = self._just_armed = False
-        self._handed_over = ""
-        """The cause, until PX4 has left offboard mode."""
+        self._handed_over = False
+        """Holds until PX4 has left offboard mode, even if the state comes back first."""
 
     def on_status(self, armed: bool, nav_state: int, system_id: int) -> None:
         """Take a VehicleStatus."""
@@ -81,7 +81,7 @@ class Px4Machine:
         """Take a VehicleControlMode, which some versions send sooner than the status."""
         if self.offboard and not offboard:
             self._settle("PX4's mode was changed by someone else")
-            self._engaged, self._handed_over = False, ""
+            self._engaged = self._handed_over = self._auto_arm = False
         if armed:
             self._auto_arm = False
         if not armed or not offboard:
@@ -108,15 +108,14 @@ class Px4Machine:
         if trouble := self._trouble():
             self._settle(trouble)
         else:
-            self._handed_over = ""
+            self._handed_over = False
         return request
 
     def release(self, cause: str) -> Command | None:
         """Stop flying, and return the command that makes PX4 take over, if it needs one."""
         self._settle(cause)
         command = Command.HOLD if self._engaged and self.armed else None
-        if self._engaged:
-            self._handed_over = cause
+        self._handed_over |= self._engaged and self.armed
         self._engaged = self._flying = False
         return command
 

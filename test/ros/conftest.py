@@ -1,0 +1,26 @@
+import pytest
+
+from cbf_safety_filter.ros.processes import NodeGroup, private_environment
+
+
+@pytest.fixture
+def environment():
+    pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
+    return private_environment()
+
+
+@pytest.fixture
+def nodes(environment, tmp_path):
+    with NodeGroup(tmp_path, environment) as group:
+        yield group
+    for log in group.logs.values():
+        assert "Traceback" not in log.read_text()
+
+
+@pytest.fixture
+def probe(environment):
+    from dds_probe import Probe
+
+    probe = Probe(environment["ROS_DOMAIN_ID"])
+    yield probe
+    probe.close()

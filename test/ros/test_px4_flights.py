@@ -1,0 +1,331 @@
+"""The real PX4 link and filter, flown against a fake autopilot on simulated time."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
+
+from fake_px4 import HOLD, OFFBOARD, POSITION, Graph, Rig, message_type, px4_msgs
+from fault_bench import configured
+
+from cbf_safety_filter import ConfigError, SafetyFilter, Status
+from cbf_safety_filter.chain.qp import Workspace
+from cbf_safety_filter.ros.faults import Fault
+from cbf_safety_filter.sim import Flight, Rammer, RandomThrusts, Tracker
+
+IN_THE_AIR = (-3.0, 0.0, 2.5)
+
+
+@pytest.fixture(autouse=True)
+def messages(monkeypatch):
+    monkeypatch.setitem(sys.modules, "px4_msgs.msg", px4_msgs())
+
+
+def flying(ram=False):
+    rig = Rig(IN_THE_AIR)
+    rig.run(0.1)
+    assert rig.call("offboard").success
+    rig.run(0.5)
+    if ram:
+        rig.pilot = Rammer(rig.config, goal=(-9.0, 0.0, 2.5))
+    rig.faults()
+    return rig
+
+
+def breaches(rig, since=0):
+    motion = np.array(rig.track[since:])
+    return Flight(rig.config, motion, motion[:, :4], motion[:, :4], (), ()).breaches
+
+
+@pytest.mark.parametrize("version", ["1.15", "1.16"])
+def test_from_the_ground_through_a_hostile_flight_and_back(monkeypatch, version):
+    old = version == "1.15"
+    monkeypatch.setitem(sys.modules, "px4_msgs.msg", px4_msgs(0 if old else 1))
+    rig = Rig(status_topic="vehicle_status" if old else "vehicle_status_v1")
+    seconds = 4.0 if old else 60.0
+    rig.run(2.0)
+    assert (rig.px4.commands, rig.px4.motor_modes) == ([], [])
+
+    assert rig.call("arm").success
+    rig.run(6.0)
+    airborne = len(rig.track)
+    assert rig.run(seconds) == {Status.PASSED}
+    assert (rig.px4.armed, rig.px4.landed) == (True, False)
+    for hostile in (Rammer, RandomThrusts):
+        rig.pilot = hostile(rig.config, seed=3)
+        assert Status.FILTERED in rig.run(seconds / 2)
+    rig.pilot = lambda *_: None
+    rig.run(0.2)
+    assert Status.FALLBACK in rig.run(4.0)
+    assert math.hypot(*rig.px4.plant.motion[3:6]) < 0.1
+    assert breaches(rig, airborne) == []
+
+    rig.supervisor.safety.land()
+    rig.run(15.0)
+    assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)
+    assert max(rig.px4.plant.touchdown_speeds) < 0.6
+    assert set(rig.px4.motor_modes) == {OFFBOARD}
+
+
+def test_the_fake_disarms_a_hovering_vehicle_that_sends_no_thrust_setpoint():
+    rig = Rig()
+    rig.node.graph.listeners["/fmu/in/vehicle_thrust_setpoint"].clear()
+    rig.run(0.1)
+    rig.call("arm")
+    rig.run(12.0)
+    assert max(motion.z for motion in rig.track) > 1.9
+    assert not rig.px4.armed
+
+
+def test_it_takes_over_a_hover_smoothly_and_gives_it_back():
+    rig = flying()
+    assert rig.px4.mode == OFFBOARD
+    assert {result.status for result in rig.results} == {Status.PASSED}
+    assert rig.call("release").success
+    rig.run(1.0)
+    assert rig.px4.mode == HOLD
+    assert not rig.call("release").success
+    assert rig.call("offboard").success
+
+
+def test_a_pilot_who_switches_mode_keeps_control():
+    rig = flying(ram=True)
+    rig.px4.switch(POSITION)
+    sent = len(rig.px4.commands), len(rig.px4.motor_modes)
+    rig.run(1.0)
+    rig.px4.sends_odometry = False
+    rig.run(1.0)
+    rig.link.close()
+    assert (len(rig.px4.commands), len(rig.px4.motor_modes), rig.px4.mode) == (*sent, POSITION)
+
+
+def test_a_mode_switch_cancels_a_request_that_is_still_being_retried():
+    rig = Rig(changes={"px4.auto_arm": True})
+    rig.px4.may_arm = False
+    rig.run(1.5)
+    assert rig.px4.mode == OFFBOARD
+    rig.px4.switch(POSITION)
+    rig.px4.may_arm = True
+    rig.run(7.0)
+    assert (rig.px4.mode, rig.px4.armed) == (POSITION, False)
+
+
+def test_auto_arm_waits_for_px4_and_arms_only_once():
+    rig = Rig(changes={"px4.auto_arm": True})
+    rig.px4.may_arm = False
+    rig.run(7.0)
+    rig.px4.may_arm = True
+    rig.run(2.0)
+    assert rig.px4.armed
+    rig.px4.armed = False
+    rig.run(2.0)
+    assert not rig.px4.armed
+
+
+def test_auto_arm_never_seizes_a_vehicle_that_is_already_flying():
+    rig = Rig(IN_THE_AIR, {"px4.auto_arm": True})
+    rig.run(2.0)
+    assert rig.px4.commands == []
+
+
+def test_with_no_controller_and_no_request_there_is_no_heartbeat():
+    rig = Rig(IN_THE_AIR)
+    rig.pilot = lambda *_: None
+    rig.run(1.0)
+    assert rig.px4.heartbeat_at == -math.inf
+
+
+def test_a_refusal_to_arm_is_reported():
+    rig = Rig()
+    rig.px4.may_arm = False
+    rig.run(0.1)
+    response = rig.call("arm")
+    assert not response.success
+    assert "did not arm" in response.message
+    assert Fault.PX4_REFUSED in rig.faults()
+
+
+@pytest.mark.parametrize("place", [(-3.0, 0.0, 0.0), (30.0, 0.0, 0.0)], ids=["inside", "outside"])
+@pytest.mark.parametrize("nominal", [[0.0] * 4, None])
+def test_an_idling_vehicle_is_never_spun_up_even_if_its_estimate_is_above_the_floor(place, nominal):
+    rig = Rig(place)
+    rig.px4.estimate_error[2] = 1.5
+    rig.pilot = lambda *_: nominal
+    rig.run(0.1)
+    assert rig.call("arm").success
+    for _ in range(200):
+        assert rig.run(0.01) == {Status.GROUNDED}
+        assert rig.px4.control.max() == 0.0
+
+
+@pytest.mark.parametrize("nominal", [None, [math.nan] * 4, [math.inf] * 4, [1.0] * 3, [1e300] * 4])
+def test_a_bad_nominal_keeps_the_vehicle_in_offboard_and_in_the_room(nominal):
+    rig = flying(ram=True)
+    rig.run(0.4)
+    rig.pilot = lambda *_: nominal
+    assert (Status.FALLBACK in rig.run(3.0)) == (nominal != [1e300] * 4)
+    assert (rig.px4.mode, breaches(rig)) == (OFFBOARD, [])
+    rig.pilot = Tracker(rig.config, [])
+    assert Status.FALLBACK not in rig.run(0.5)
+
+
+def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monkeypatch):
+    rig = flying(ram=True)
+    rig.run(0.3)
+    rig.px4.sends_odometry = False
+    rig.run(0.08)
+    rig.px4.sends_odometry = True
+    for step in (0.68, -0.68):
+        rig.px4.stamp_error += step
+        rig.run(0.2)
+        assert rig.supervisor.state_age < 0.002
+    rig.alive = False
+    rig.run(0.03)
+    rig.alive = True
+    with monkeypatch.context() as patch:
+        patch.setattr(Workspace, "solve", lambda *_, **__: None)
+        rig.run(0.01)
+    rig.run(2.0)
+    assert {Fault.STATE_GAP, Fault.STAMP_ORDER, Fault.OVERRUN} <= rig.faults().keys()
+    assert (rig.px4.mode, breaches(rig)) == (OFFBOARD, [])
+
+
+def test_an_estimator_reset_gives_no_thrust_spike():
+    rig = flying()
+    rig.pilot = lambda *_: None
+    rig.run(2.0)
+    rig.px4.resets, rig.px4.estimate_error = 1, np.array([0.1, 0.0, 0.1])
+    rig.run(1.0)
+    assert np.ptp([result.thrusts for result in rig.results[-110:]]) < 0.1
+    assert "reset" in rig.faults()[Fault.ESTIMATOR_JUMP]
+
+
+@pytest.mark.parametrize("loss", ["silent", "nan", "invalid"])
+def test_a_lost_state_is_handed_to_px4_at_once_and_not_taken_back(loss):
+    rig = flying()
+    px4 = rig.px4
+    px4.sends_odometry, px4.valid = loss != "silent", loss != "invalid"
+    px4.estimate_error[0] = math.nan if loss == "nan" else 0.0
+    rig.run(rig.config.node.state_timeout + 0.02)
+    assert px4.commands[-1] == (176, 1, 4, 3)
+    assert {Fault.STATE_LOST, Fault.HANDED_OVER} <= rig.faults().keys()
+
+    px4.sends_odometry = px4.valid = True
+    px4.estimate_error[0] = 0.0
+    rig.run(0.35)
+    assert px4.mode == HOLD
+    assert not rig.run(2.0)
+    assert px4.mode == HOLD
+
+
+def test_a_silent_status_is_handed_over_too():
+    rig = flying()
+    rig.px4.sends_status = False
+    rig.run(2.1)
+    assert rig.px4.mode == HOLD
+
+
+def test_before_any_state_nothing_is_sent_and_arming_is_refused():
+    rig = Rig()
+    rig.px4.valid = False
+    rig.run(1.0)
+    assert "no valid state" in rig.call("arm").message
+    assert (rig.px4.commands, rig.px4.heartbeat_at) == ([], -math.inf)
+    assert "valid local position" in rig.faults()[Fault.NO_STATE]
+
+
+def test_px4_takes_over_within_half_a_second_of_the_nodes_death():
+    rig = flying()
+    rig.alive = False
+    rig.run(0.2)
+    assert rig.px4.mode == OFFBOARD
+    rig.run(0.2)
+    assert rig.px4.mode == HOLD
+
+
+def test_a_loop_that_raises_sends_no_heartbeat_and_closing_hands_over(monkeypatch):
+    rig = flying()
+    last = rig.px4.heartbeat_at
+    monkeypatch.setattr(rig.supervisor.safety, "step", lambda *_, **__: 1 / 0)
+    for _ in range(3):
+        with pytest.raises(ZeroDivisionError):
+            rig.run(0.01)
+    assert rig.px4.heartbeat_at == last
+    rig.link.close()
+    assert rig.px4.mode == HOLD
+
+
+def test_a_change_that_strands_the_vehicle_is_refused_in_offboard():
+    rig = flying()
+    low = configured("px4_x500", {"room.ceiling": 2.2})
+    with pytest.raises(ConfigError, match="safe set"):
+        rig.supervisor.adopt(SafetyFilter(low), low.node)
+    assert rig.run(0.5) == {Status.PASSED}
+
+
+def test_two_vehicles_in_two_namespaces_do_not_cross():
+    graph = Graph()
+    first = Rig(graph=graph, namespace="/px4_1", system_id=2)
+    elsewhere = {"px4.namespace": "/px4_2", "px4.origin": [3.0, 0.0, 0.0]}
+    second = Rig(
+        (3.0, 0, 0), elsewhere, graph=graph, namespace="/b", prefix="/px4_2/fmu", system_id=3
+    )
+    for rig in (first, second):
+        rig.run(0.1)
+    assert first.call("arm").success
+    assert (second.px4.commands, second.px4.motor_modes) == ([], [])
+    assert second.call("arm").success
+    for _ in range(700):
+        first.run(0.01)
+        second.run(0.01)
+    assert first.px4.plant.motion[:3] == pytest.approx((-3.0, 0.0, 2.0), abs=0.1)
+    assert second.px4.plant.motion[:3] == pytest.approx((3.0, 0.0, 2.0), abs=0.1)
+
+
+def test_another_system_id_is_never_commanded():
+    rig = Rig(changes={"px4.system_id": 7})
+    rig.run(0.5)
+    assert "px4.system_id is 7, but PX4's is 1" in rig.call("arm").message
+    assert (rig.px4.commands, rig.px4.heartbeat_at) == ([], -math.inf)
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds", "cause"),
+    [
+        ({}, 0.0, "Micro XRCE-DDS agent"),
+        ({"prefix": "/px4_1/fmu"}, 0.1, "Set px4.namespace to /px4_1"),
+        ({"status_topic": "vehicle_status_v4"}, 0.1, "publishes /fmu/out/vehicle_status_v4"),
+    ],
+)
+def test_silence_is_reported_with_its_likely_cause(monkeypatch, options, seconds, cause):
+    monkeypatch.setattr("cbf_safety_filter.ros.px4.link._SILENCE_S", 0.0)
+    rig = Rig(**options)
+    rig.run(seconds)
+    assert cause in rig.faults()[Fault.PX4_SILENT]
+
+
+def test_firmware_that_takes_no_motor_commands_is_named(monkeypatch):
+    monkeypatch.setattr("cbf_safety_filter.ros.px4.link._SILENCE_S", 0.0)
+    rig = Rig()
+    rig.run(0.5)
+    assert Fault.PX4_SILENT not in rig.faults()
+    rig.node.graph.listeners["/fmu/in/actuator_motors"].clear()
+    rig.run(0.6)
+    assert "1.15 or later" in rig.faults()[Fault.PX4_SILENT]
+
+
+def test_a_px4_msgs_that_is_missing_or_too_old_is_refused(monkeypatch):
+    sys.modules["px4_msgs.msg"].OffboardControlMode = message_type("actuator")
+    with pytest.raises(ConfigError, match=r"1\.15 or later"):
+        Rig()
+    monkeypatch.setitem(sys.modules, "px4_msgs.msg", None)
+    with pytest.raises(ConfigError, match="needs px4_msgs"):
+        Rig()
+
+
+def test_a_namespace_that_ros_would_refuse_is_named():
+    with pytest.raises(ConfigError, match=r"px4\.namespace"):
+        Rig(changes={"px4.namespace": "my drone"})
