@@ -1,0 +1,86 @@
+"""A map of where the vehicle may hover, and how fast it may fly. This module needs matplotlib."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from cbf_safety_filter.chain.qp import Array
+from cbf_safety_filter.quadrotor import SafetyFilter
+from cbf_safety_filter.quadrotor.barriers import Barriers
+from cbf_safety_filter.sim.assessment import braking_distance, hover_parts
+from cbf_safety_filter.sim.plots import UNSAFE_COLOUR, draw_room
+
+_HEADINGS = 48
+_GRID_POINTS = 60_000
+
+
+def free_speeds(safety: SafetyFilter, points: Array) -> Array:
+    """Return the speed at which level flight through each point (N, 2) passes, on any heading.
+
+    It is NaN where the vehicle may not hover.
+    """
+    settings, top = safety.settings, safety.tuning.top_speed
+    angles = np.linspace(0.0, math.tau, _HEADINGS, endpoint=False)
+    headings = np.column_stack([np.cos(angles), np.sin(angles)])
+    speeds = np.linspace(0.0, top, 100)
+    tunings = {fit.tuning for fit in safety.fits.values()}
+    distances = {tuning: braking_distance(settings, tuning, speeds) for tuning in tunings}
+    best = np.full((_HEADINGS, len(points)), np.nan)
+    tree = shapely.STRtree(shapely.points(points))
+    for fit in safety.fits.values():
+        inside = tree.query(fit.hold, predicate="intersects")
+        table = Barriers(fit, settings.uncertainty)
+        corners = np.array(fit.hold.exterior.coords)
+        allowed = np.full((_HEADINGS, len(inside)), top)
+        # The filter's walls include caps across the corners. All bound where it may hover.
+        for normal in table.normals[: table.wall_count]:
+            gap = points[inside] @ normal - (corners @ normal).min() + fit.tuning.rest_distance
+            closing = np.interp(gap, distances[fit.tuning], speeds)
+            share = -headings @ normal
+            towards = share > 1e-9
+            allowed[towards] = np.minimum(allowed[towards], closing / share[towards, None])
+        # On each heading, the filter takes the cluster that objects the least.
+        best[:, inside] = np.fmax(best[:, inside], allowed)
+    return np.asarray(best.min(axis=0))
+
+
+def plot_envelope(safety: SafetyFilter, path: Path) -> None:
+    """Write a top view of the room, coloured by ``free_speeds``."""
+    room, tuning = safety.settings.room, safety.tuning
+    parts = hover_parts(list(safety.fits.values()))
+    west, south, east, north = shapely.total_bounds(parts)
+    aspect = min(max((north - south) / (east - west), 0.1), 10.0)
+    columns = round(math.sqrt(_GRID_POINTS / aspect))
+    x, y = np.meshgrid(
+        np.linspace(west, east, columns), np.linspace(south, north, _GRID_POINTS // columns)
+    )
+    speeds = free_speeds(safety, np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+
+    figure = Figure(figsize=(9.0, 2.0 + 6.6 * min(max(aspect, 0.25), 1.1)), layout="compressed")
+    axes = figure.add_subplot()
+    draw_room(axes, room)
+    fastest = float(np.nanmax(speeds, initial=0.1))
+    levels = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(0.0, fastest)
+    bands = axes.contourf(x, y, speeds, levels, cmap="viridis")
+    figure.colorbar(bands, label="unbraked speed, heading for the nearest wall (m/s)")
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
+    edge = LineCollection(rings, colors=UNSAFE_COLOUR, linewidths=1.8, label="may hover inside")
+    axes.add_collection(edge, autolim=False)
+    floor, ceiling = tuning.vertical_rest
+    axes.set_title(
+        "Where the vehicle may hover, and how fast it may fly\n"
+        f"Other headings allow more, up to {tuning.top_speed:.1f} m/s. "
+        f"Hover from z = {room.floor + floor:.2f} to {room.ceiling - ceiling:.2f} m.",
+        fontsize=11,
+    )
+    handles = [*axes.get_legend_handles_labels()[0], Patch(fc="0.88", label="solid")]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    figure.savefig(path, dpi=110, bbox_inches="tight")

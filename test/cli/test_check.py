@@ -1,0 +1,182 @@
+"""What ``check`` promises is what a simulated flight gets, and its verdicts are the true ones."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+import yaml
+from fleet import box
+
+from cbf_safety_filter import SafetyFilter, Status, cli, load_config
+from cbf_safety_filter.chain import Ball, Gains, Polytope, certify
+from cbf_safety_filter.quadrotor import GRAVITY
+from cbf_safety_filter.shipped import shipped_file
+from cbf_safety_filter.sim import Motion, Rammer, assessment, fly
+from cbf_safety_filter.sim.envelope_map import free_speeds
+
+HOURGLASS = shipped_file("config/hourglass.yaml")
+
+
+@pytest.fixture
+def x500(tmp_path):
+    """Write the x500's file with no clearance, another outline or clusters, and other changes."""
+
+    def write(outline=None, clusters=None, **sections):
+        document = yaml.safe_load(shipped_file("config/x500.yaml").read_text())
+        parameters = document["/**"]["ros__parameters"]
+        room = parameters["room"] = {"floor": 0.5, "ceiling": 3.5, "clearance": 0.0}
+        if clusters:
+            room["clusters"] = list(clusters)
+            room |= {name: {"vertices": np.ravel(ring).tolist()} for name, ring in clusters.items()}
+        else:
+            room["outline"] = np.ravel(outline or box(10, 8)).tolist()
+        for name, values in sections.items():
+            parameters.setdefault(name, {}).update(values)
+        path = tmp_path / "vehicle.yaml"
+        path.write_text(yaml.safe_dump(document))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def check(capsys):
+    def run(path, *options, status=0):
+        assert cli.main(["check", str(path), *map(str, options)]) == status
+        out = capsys.readouterr().out
+        return json.loads(out) if "--json" in options else " ".join(out.split())
+
+    return run
+
+
+def ram(path, goal, duration, start=(0.0, 0.0, 2.0)):
+    config = load_config(path)
+    pilot, safety = Rammer(config, goal=goal), SafetyFilter(config)
+    return fly(config, pilot, Motion.level(*start), duration=duration, safety=safety)
+
+
+def rectangle(west, south, east, north):
+    return [(west, south), (east, south), (east, north), (west, north)]
+
+
+@pytest.mark.parametrize("vehicle", [{}, {"thrust_max": 7.0, "motor_time_constant": 0.05}])
+def test_speed_stopping_distance_and_hover_margin_are_those_flown(x500, check, vehicle):
+    path = x500(box(30, 20), vehicle=vehicle, limits={"tilt_deg": 30.0})
+    record = check(path, "--json")
+    (walls,) = record["walls"]
+    flight = ram(path, (60.0, 0.0, 2.0), 10.0, start=(-7.0, 0.0, 2.0))
+    x = flight.position[:, 0]
+    braking = next(tick for tick, name in enumerate(flight.active) if "wall" in name)
+    assert flight.speed[braking] == pytest.approx(record["speed"]["top_m_s"], rel=0.01)
+    assert x[-1] - x[braking] == pytest.approx(walls["stopping_distance_m"], rel=0.03)
+    assert 15.0 - x[-1] == pytest.approx(walls["hover_margin_m"], abs=0.005)
+    assert 0.85 < flight.tilt_deg.max() / record["tilt"]["working_deg"] < 1.01
+
+
+@pytest.mark.parametrize(("side", "goal"), [("floor", -5.0), ("ceiling", 9.0)])
+def test_vertical_hover_margins_are_those_flown(x500, check, side, goal):
+    record = check(path := x500(), "--json")[side]
+    height = ram(path, (0.0, 0.0, goal), 4.0).position[-1, 2]
+    assert abs(height - record["height_m"]) == pytest.approx(record["hover_margin_m"], abs=0.005)
+
+
+@pytest.mark.parametrize("point", [(-3.0, 0.0), (-4.0, 1.0), (1.5, 0.2), (3.5, -1.5)])
+def test_the_map_shows_the_speed_at_which_the_filter_starts_to_brake(point):
+    config = load_config(HOURGLASS)
+    safety = SafetyFilter(config)
+    speed, outside = free_speeds(safety, np.array([point, (0.0, 2.0)]))
+    hover = [config.vehicle.mass * GRAVITY / 4] * 4
+
+    def passes(speed, angle):
+        safety.reset()
+        motion = Motion.level(*point, 2.0)
+        motion = motion._replace(vx=speed * math.cos(angle), vy=speed * math.sin(angle))
+        return safety.step(motion.as_state(), hover).status is Status.PASSED
+
+    angles = np.linspace(0.0, math.tau, 36)
+    assert all(passes(0.97 * speed, angle) for angle in angles)
+    assert not all(passes(1.03 * speed, angle) for angle in angles)
+    assert math.isnan(outside)
+
+
+@pytest.mark.parametrize(
+    ("changes", "causes"),
+    [
+        ({"uncertainty": {"attitude_noise": 0.0}}, set()),
+        ({}, {"attitude_noise"}),
+        ({"vehicle": {"thrust_max": 7.5}}, {"attitude_noise", "thrust"}),
+        (
+            {"vehicle": {"thrust_max": 30.0}, "limits": {"tilt_deg": 60.0}},
+            {"attitude_noise", "steepest"},
+        ),
+    ],
+)
+def test_a_lower_working_tilt_is_explained(x500, check, changes, causes):
+    tilt = check(path := x500(**changes), "--json")["tilt"]
+    assert set(tilt["lowered_by_deg"]) == causes
+    assert tilt["working_deg"] + sum(tilt["lowered_by_deg"].values()) == pytest.approx(
+        tilt["limit_deg"]
+    )
+    assert ("vehicle.thrust_max" in check(path)) == ("thrust" in causes)
+
+
+@pytest.mark.parametrize(("inertia", "result"), [(0.024, "not certified"), (0.008, "certified")])
+def test_the_certificate_is_that_of_the_printed_gains(x500, check, inertia, result):
+    path = x500(box(10, 10), vehicle={"inertia": [inertia, inertia, 1.8 * inertia]})
+    record = check(path, "--json")
+    levels = record["walls"][0]["gains"]
+    gains = Gains([v["gamma"] for v in levels], [v["epsilon"] for v in levels])
+    tuning = SafetyFilter(load_config(path)).tuning
+    assert gains == tuning.horizontal
+    side = 10.0 - 2.0 * tuning.position_margin
+    walls, snap = Polytope.from_vertices(box(side, side)), record["certificate"]["snap_m_s4"]
+    (cluster,) = record["certificate"]["clusters"]
+    assert cluster["slack_m_s4"] == pytest.approx(certify(walls, Ball(snap), gains).slack)
+    assert cluster["result"] == result
+    assert ("Nothing: 0 of 1" in check(path)) == (result != "certified")
+
+
+def test_skipped_clusters_are_named_and_can_be_asked_for(check, monkeypatch):
+    monkeypatch.setattr(assessment, "_CERTIFY_BUDGET", 1.5)
+    assert "Skipped, to save time (--certify-all tries every cluster): east" in check(HOURGLASS)
+    assert "Skipped" not in check(HOURGLASS, "--certify-all")
+
+
+def test_a_passage_too_narrow_for_this_vehicle_is_reported(x500, check):
+    clusters = {
+        "hall": rectangle(-6, -3, 0, 3),
+        "passage": rectangle(-1, -0.17, 4, 0.17),
+        "closet": rectangle(3, -0.5, 5, 0.5),
+    }
+    path = x500(clusters=clusters, uncertainty={"position_noise": 0.04})
+    record = check(path, "--json")
+    assert "passage" in [entry["cluster"] for entry in record["room"]["too_narrow"]]
+    hall, closet = record["room"]["hover_parts"]
+    assert hall["at"][0] < 0.0 < 3.0 < closet["at"][0]
+    roomy, tight = record["walls"]
+    assert (roomy["clusters"], tight["clusters"]) == (["hall"], ["closet"])
+    assert tight["hover_margin_m"] < roomy["hover_margin_m"]
+    text = check(path)
+    assert all(words in text for words in ("too narrow to fly", "2 separate parts", "In closet:"))
+
+
+def test_the_rooms_own_warnings_are_shown(x500, check):
+    path = x500(clusters={"hall": rectangle(0, 0, 5, 5), "shed": rectangle(7, 0, 10, 3)})
+    (warning,) = load_config(path).room.warnings
+    assert warning in check(path)
+
+
+def test_a_refusal_is_json_too_and_exits_2(x500, check, tmp_path):
+    weak = x500(vehicle={"thrust_max": 6.3})
+    for path, words in ((weak, "raise vehicle.thrust_max"), (tmp_path / "absent.yaml", "absent")):
+        record = check(path, "--json", status=2)
+        assert record["ok"] is False
+        assert words in record["error"]
+        assert check(path, status=2) == ""
+
+
+def test_the_map_is_written_and_leaves_the_json_alone(check, tmp_path):
+    picture = tmp_path / "new" / "map.png"
+    assert check(HOURGLASS, "--json", "--plot", picture) == check(HOURGLASS, "--json")
+    assert picture.read_bytes().startswith(b"\x89PNG")
