@@ -71,7 +71,7 @@ class Motors:
         self._history.appendleft((duration, self._airframe.accelerations(average)))
 
     def impulse(self, start_ago: float, end_ago: float) -> tuple[float, ...]:
-        """Integrate over a past span: lift and angular accelerations once, then the latter twice."""
+        """Integrate a past span: all four accelerations once, then the angular ones twice."""
         lift = x = y = z = xx = yy = zz = 0.0
         newer = 0.0
         for duration, (f, ax, ay, az) in self._history:

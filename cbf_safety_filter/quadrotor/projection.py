@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.chain.qp import UNBOUNDED, Workspace
+from cbf_safety_filter.chain.qp import UNBOUNDED, Array, Workspace
 from cbf_safety_filter.quadrotor.airframe import Airframe
 from cbf_safety_filter.quadrotor.barriers import Priority
 from cbf_safety_filter.quadrotor.demands import Demands
@@ -23,6 +23,8 @@ _SLOTS, _SOFT_SLOTS = 4, 8
 _MOST_ROUNDS = 12
 _TOLERANCE = 1e-5
 """How far an answer may break a half-plane, in hover thrusts of one rotor."""
+_MOST_SNAP = 1.5
+"""The most that a relaxed problem asks for, as a multiple of A_3."""
 
 # A relaxed problem has one slack for each priority, then for the room's height, the band and yaw.
 _GIVE = (1 / 300, 1 / 40, 1 / 6, 1 / 40, 1 / 6, 1 / 4)
@@ -97,6 +99,9 @@ class Projector:
     ) -> list[float] | None:
         """Return thrusts in the box that break the least important demands, or None on failure."""
         workspace, unit = self._soft, self._unit
+        # Far outside its set a barrier asks for the impossible, which would drown the others out.
+        most = _MOST_SNAP * demands.barriers.fit.tuning.horizontal.levels[2].authority
+        demands.offsets = np.maximum(demands.offsets, -most)
         bounds = [
             *((low / unit, high / unit) for low, high in zip(*box, strict=True)),
             _interval(demands.room, self._lift_length),
@@ -158,7 +163,7 @@ def _likely(demands: Demands, snap: Pair, worst: int) -> list[int]:
     return [worst, int(slack.argmin())]
 
 
-def _take_slot(slots: list[int], capacity: int, index: int, slack: Sequence[float]) -> int:
+def _take_slot(slots: list[int], capacity: int, index: int, slack: Array) -> int:
     """Give a half-plane a free slot, or the slot of the one with the most slack."""
     if len(slots) < capacity:
         slots.append(index)

@@ -126,7 +126,7 @@ def tune(settings: Settings) -> Tuning:
         horizontal=horizontal,
         floor=_vertical_gains(settings, dead_time, rise),
         ceiling=_vertical_gains(settings, dead_time, sink),
-        yaw=Gains.from_slopes([0.1 * yaw_rate * yaw_slope**2], [yaw_slope]),
+        yaw=Gains.from_slopes([0.15 * yaw_rate * yaw_slope**2], [yaw_slope]),
         dead_time=dead_time,
         tilt_deg=math.degrees(tilt),
         speed=limits.speed * INSCRIBED,
@@ -151,7 +151,8 @@ def tune(settings: Settings) -> Tuning:
 
 def _dead_time(settings: Settings) -> float:
     """Return the period, plus the shares of age, delay and lag that a wrong model leaves."""
-    periods = 1.0 + 0.5 * settings.uncertainty.state_age_periods
+    # The least keeps (k_3 + k_4) * period under one, so that no tick overshoots a barrier.
+    periods = max(1.0 + 0.5 * settings.uncertainty.state_age_periods, 2.5)
     lag = settings.vehicle.motor_time_constant
     dead_time = periods / settings.rate + 0.25 * settings.delay + 0.2 * lag
     if dead_time > _LONGEST_DEAD_TIME or settings.delay > _LONGEST_DEAD_TIME:
@@ -201,8 +202,11 @@ def _horizontal_gains(
             f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
             f"uncertainty.wind_acceleration of {wind:g} m/s^2"
         )
-    slopes = _, _, k3, k4 = [share / dead_time for share in _SLOPES]
+    k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = min(GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    # The innermost loop must stay stable even if nobody says how old the states are.
+    k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
+    k3 = min(k3, k4)
     # epsilon_4 = A_3 keeps the last level nearly linear over the whole range of the input.
     top = Gains.from_slopes([snap, snap * k4], [k3, k4]).levels
     # A_2 follows from the h_3 at which a chain stands still. That cushion absorbs errors in the
@@ -211,7 +215,7 @@ def _horizontal_gains(
     jerk = top[0].gamma * math.sqrt(cushion) - top[0].epsilon - top[1].edge
     if jerk <= 0.0:
         raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
-    return Gains.from_slopes([braking, jerk, snap, snap * k4], slopes)
+    return Gains.from_slopes([braking, jerk, snap, snap * k4], [k1, k2, k3, k4])
 
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:

@@ -124,6 +124,9 @@ def test_without_a_state_it_levels_sinks_and_idles():
     for _ in range(1100):
         result = safety.descend()
         plant.command(result.thrusts)
+        if not plant.on_ground:
+            last_in_the_air = plant.motion
         plant.advance()
-    assert plant.touchdown_speeds[0] < 2.0
+    assert -2.0 < last_in_the_air.vz < -0.5
+    assert abs(last_in_the_air.qw) > 0.995  # level to about ten degrees
     assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
