@@ -30,7 +30,7 @@ class Stage(Enum):
     NEW = auto()
     """No state has been seen."""
     UNSURE = auto()
-    """Still and idling above the floor: it stands on something, unless it starts to fall."""
+    """Still and idling where it might be flying: it stands on something, unless it starts to fall."""
     GROUND = auto()
     """Standing, or taking off but not yet above the floor."""
     AIR = auto()
@@ -75,6 +75,13 @@ class Phase:
             self._land_at_once = True
         elif self.stage is not Stage.LANDING:
             self._enter(Stage.LANDING if self.stage is Stage.AIR or self.risen else Stage.LANDED)
+
+    def doubt(self, motion: Motion, command: Sequence[float] | None) -> None:
+        """Take a state that has jumped. A simulator may have put the vehicle back on the ground."""
+        idling = command is not None and self._is_idle(command) and self.is_still(motion)
+        if self.stage is Stage.AIR and idling and motion.position[2] < self._floor:
+            self._stood_at = motion.position[2]
+            self._enter(Stage.UNSURE)
 
     def update(
         self, motion: Motion, command: Sequence[float] | None, strength: float, elapsed: float

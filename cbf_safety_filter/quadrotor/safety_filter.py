@@ -125,6 +125,7 @@ class SafetyFilter:
             self._estimator.forget(self._model)
         elif self._estimator.update(model, motion, ago, span) or self._blind is not None:
             self.note_jump()
+            phase.doubt(motion, command)
         self._seen, self._blind = motion, None
         if phase.stage is Stage.AIR or phase.stage is Stage.LANDING:
             thrusts, status, active = self._fly(model.predict(motion, ago), command)
@@ -141,6 +142,7 @@ class SafetyFilter:
         Nothing is guaranteed without a state. A vehicle that is not flying is left idling.
         """
         self._advance_motors(self._period)
+        self._estimator.skip()
         if self._blind is None and self._predicted is not None and self.airborne:
             self._model.trim = self._estimator.steady_trim
             ground = min(self.settings.room.floor, 0.0)

@@ -38,6 +38,16 @@ def test_an_idling_vehicle_that_is_carried_up_or_whose_estimate_drifts_stays_idl
         assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
 
 
+def test_a_flying_vehicle_that_a_simulator_puts_back_on_the_ground_may_idle():
+    settings = x500()
+    safety = SafetyFilter(settings)
+    safety.step(Motion.level(0, 0, 2).as_state(), hover(settings))
+    for _ in range(100):
+        result = safety.step(Motion.level(0, 0, 0).as_state(), idle(settings))
+        assert list(result.thrusts) == idle(settings)
+    assert result.status is Status.GROUNDED
+
+
 @pytest.mark.parametrize(("told", "status"), [(True, Status.GROUNDED), (False, Status.FALLBACK)])
 def test_with_no_command_yet_only_the_user_can_say_that_it_stands_above_the_floor(told, status):
     safety = SafetyFilter(x500(start_on_ground=told))
