@@ -1,4 +1,4 @@
-# `make demo` and `make test` each set up what they need, in the venv $(VENV).
+# `make demo`, `make test` and `make bench` each set up what they need, in the venv $(VENV).
 
 PYTHON ?= python3
 
@@ -21,7 +21,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIN
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 .NOTPARALLEL:
 
 demo: $(VENV)/.demo-ready
@@ -35,6 +35,18 @@ lint: $(VENV)/.test-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(VENV)/.test-ready .venv-bench/.peers-ready .venv-bench-old-jax/.peers-ready
+	$(BIN)/python -m benchmarks.speed $(SECTIONS)
+
+# Each of the peers' dependency groups has a venv to itself.
+.venv-%/.peers-ready: pyproject.toml
+	@echo "Installing the dependency group $* into $(@D) ..."
+	$(PYTHON) -m venv $(@D)
+	@touch $(@D)/COLCON_IGNORE
+	PYTHONPATH= $(@D)/bin/python -m pip install --quiet --disable-pip-version-check 'pip>=25.1'
+	PYTHONPATH= $(@D)/bin/python -m pip install --quiet --disable-pip-version-check --group $*
+	@touch $@
 
 $(VENV)/.demo-ready: setup.py package.xml | $(BIN)/pip
 	@echo "Installing the package and what it needs into $(VENV) ..."

@@ -1,0 +1,1 @@
+"""Speed and memory beside cbfpy and a bare ROS relay. ``make bench`` runs it."""

@@ -1,0 +1,58 @@
+"""The node beside a relay that does nothing."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+
+from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.sim.report import table
+
+from .timing import ROOT, Target, percentiles
+
+_LEG_S = 15.0
+
+
+def drive(seconds: float) -> dict:
+    """Run the driver on loopback in a domain of its own, and return what it measured."""
+    command = [sys.executable, "-m", f"{__package__}.driver", str(seconds)]
+    done = subprocess.run(command, cwd=ROOT, env=private_environment(), stdout=subprocess.PIPE)
+    if done.returncode:
+        raise SystemExit("The node could not be measured; the error is above.")
+    return json.loads(done.stdout)
+
+
+def node() -> list[Target]:
+    """The node beside a do-nothing relay with the same rate and executor, over DDS."""
+    legs = drive(_LEG_S)["legs"]
+    head = "Hz", "passed", "CPU/tick mean", "median", "p99", "latency", "p99", "jitter", "p99"
+    rows = [["microseconds", *head]]
+    for pilot, leg in legs.items():
+        for name, seen in leg.items():
+            traced = seen["passed"] > 0.9
+            rows.append(
+                [
+                    f"{name}, {pilot} pilot",
+                    f"{seen['rate']:.1f}",
+                    f"{seen['passed']:.0%}",
+                    f"{seen['cpu_mean']:.0f}",
+                    *percentiles(seen["cpu"], 0),
+                    *(percentiles(seen["latency"], 0) if traced else ["-", "-"]),
+                    *percentiles(seen["jitter"], 0),
+                ]
+            )
+    print(table(rows))
+    print(
+        "CPU counts every thread; its percentiles are over windows of 25 ticks. Latency runs from\n"
+        "publishing a state to publishing its command, with the wait for the timer, and can be\n"
+        "traced only while commands pass. Jitter is how far an interval is from the period."
+    )
+    return [
+        Target(
+            f"Node's mean CPU per tick / relay's ({pilot} pilot)",
+            leg["node"]["cpu_mean"] / leg["relay"]["cpu_mean"],
+            2.0,
+        )
+        for pilot, leg in legs.items()
+    ]
