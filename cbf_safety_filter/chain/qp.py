@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,17 @@ class Workspace:
     have about unit length, since they are not scaled again.
     """
 
-    def __init__(self, size: int, count: int, iterations: int = 4000) -> None:
+    def __init__(
+        self,
+        size: int,
+        count: int,
+        *,
+        tolerance: float = TOLERANCE,
+        rho: float = 1.4,
+        iterations: int = 4000,
+    ) -> None:
         self._entries = np.zeros(size * count)
+        self._rho = rho
         self.rows: Array = self._entries.reshape(size, count).T
         self.lower: Array = np.full(count, -UNBOUNDED)
         self.upper: Array = np.full(count, UNBOUNDED)
@@ -47,46 +57,46 @@ class Workspace:
             verbose=False,
             polishing=False,
             scaling=0,
-            rho=1.0,
+            rho=rho,
             rho_is_vec=False,
             adaptive_rho_interval=40,
-            check_termination=10,
+            check_termination=8,
             check_dualgap=False,
-            eps_abs=TOLERANCE,
+            eps_abs=tolerance,
             eps_rel=TOLERANCE / 100.0,
             max_iter=iterations,
         )
         # The Python wrapper's update() and solve() cost several times the solve itself.
         self._solver: Any = problem._solver
+        self._info, self._solution = self._solver.info, self._solver.solution  # live views
         self._origin = np.zeros(size), np.zeros(count)
 
-    def solve(self, target: Array, *, or_best: bool = False) -> Array | None:
+    def solve(self, target: Array, *, or_best: bool = False) -> list[float] | None:
         """Return the nearest point, or None if there is none or OSQP did not find it.
 
         With ``or_best``, a solve that runs out of iterations gives its last iterate.
         """
         solver = self._solver
         # OSQP answers a refused update with the previous problem's solution.
-        if solver.update_data_vec(-target, self.lower, self.upper) or solver.update_data_mat(
-            None, None, self._entries, None
+        if not (
+            solver.update_data_vec(-target, self.lower, self.upper)
+            or solver.update_data_mat(None, None, self._entries, None)
         ):
-            self.reset()
-            return None
-        solver.solve()
-        info = solver.info
-        if info.status_val == _SOLVED or (or_best and info.status_val in _UNFINISHED):
-            answer: Array = solver.solution.x
-            if info.rho_updates:
-                solver.update_rho(1.0)
-            if answer.dot(answer) < UNBOUNDED:  # False for a NaN
-                return answer
+            solver.solve()
+            info = self._info
+            if info.status_val == _SOLVED or (or_best and info.status_val in _UNFINISHED):
+                answer: list[float] = self._solution.x.tolist()
+                if info.rho_updates:
+                    solver.update_rho(self._rho)
+                if math.hypot(*answer) < UNBOUNDED:  # False for a NaN
+                    return answer
         self.reset()
         return None
 
     def reset(self) -> None:
         """Forget the warm start, which a failed solve leaves poisoned."""
         self._solver.warm_start(*self._origin)
-        self._solver.update_rho(1.0)
+        self._solver.update_rho(self._rho)
 
 
 class NearestPoint:
@@ -120,4 +130,4 @@ class NearestPoint:
         workspace.rows[:] = matrix / length[:, None]
         workspace.lower[:] = np.maximum(shortfall, -UNBOUNDED * unit) / unit
         step = workspace.solve(np.zeros(self._size))
-        return None if step is None else point + unit * step
+        return None if step is None else point + unit * np.array(step)

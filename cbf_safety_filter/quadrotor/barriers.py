@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,34 +74,58 @@ def coordinates(
     )
 
 
+class _Columns(NamedTuple):
+    """Constraints as arrays, with one column each along the last axis."""
+
+    weights: Array
+    """By level and coordinate."""
+    constants: Array
+    """By level and field of ``Level``."""
+    bars: Array
+    """By field of ``_Bars`` and level."""
+
+    @classmethod
+    def of(cls, table: Sequence[_Constraint]) -> _Columns:
+        weights = np.zeros((_ORDER, _ONE + 1, len(table)))
+        for column, constraint in enumerate(table):
+            for level, terms in enumerate(constraint.terms, _ORDER - len(constraint.terms)):
+                for coordinate, weight in terms.items():
+                    weights[level, coordinate, column] = weight
+        constants = [[_BLANK] * (_ORDER - len(c.levels)) + list(c.levels) for c in table]
+        bars = [[[_ANY] * (_ORDER - len(bar)) + list(bar) for bar in c.bars] for c in table]
+        return cls(weights, np.transpose(constants, (1, 2, 0)), np.transpose(bars, (1, 2, 0)))
+
+
+@lru_cache(maxsize=8)
+def _everywhere(tuning: Tuning, uncertainty: Uncertainty) -> tuple[list[_Constraint], _Columns]:
+    """Return the constraints that do not depend on the cluster's shape."""
+    table = [*_polygons(tuning, uncertainty), *_axes(tuning, uncertainty)]
+    return table, _Columns.of(table)
+
+
 class Barriers:
     """The table. Walls come first, then the polygons, then floor, ceiling and the two yaw rates."""
 
     def __init__(self, fit: Fit, uncertainty: Uncertainty) -> None:
         self.fit = fit
         walls = list(_walls(fit, uncertainty))
-        table = [*walls, *_polygons(fit.tuning, uncertainty), *_axes(fit.tuning, uncertainty)]
+        others, other_columns = _everywhere(fit.tuning, uncertainty)
+        table = walls + others
         self.wall_count = len(walls)
         self._lines = [(*wall.normal, wall.offset) for wall in fit.cluster.walls]
         self.names = [constraint.name for constraint in table]
-        self.priorities = [constraint.priority for constraint in table]
-        self.normals: Array = np.array([constraint.normal for constraint in table[:-4]])
+        self.priorities = np.array([int(constraint.priority) for constraint in table[:-4]])
+        self.normal_pairs = [constraint.normal for constraint in table[:-4]]
+        self.normals: Array = np.array(self.normal_pairs)
         """Each horizontal constraint reads: normal . snap + c >= 0."""
-        self.normal_pairs: list[Pair] = self.normals.tolist()
 
-        weights = np.zeros((_ORDER, len(table), _ONE + 1))
-        for column, constraint in enumerate(table):
-            for level, terms in enumerate(constraint.terms, _ORDER - len(constraint.terms)):
-                for coordinate, weight in terms.items():
-                    weights[level, column, coordinate] = weight
-        self._weights = np.asfortranarray(weights.reshape(-1, _ONE + 1))
-        padded = [[_BLANK] * (_ORDER - len(c.levels)) + list(c.levels) for c in table]
-        constants = np.ascontiguousarray(np.transpose(padded, (1, 2, 0)))
+        weights, constants, bars = (
+            np.ascontiguousarray(np.concatenate(parts, axis=-1))
+            for parts in zip(_Columns.of(walls), other_columns, strict=True)
+        )
+        self._weights = np.asfortranarray(weights.transpose(0, 2, 1).reshape(-1, _ONE + 1))
         self._levels = [tuple(level) for level in constants]
-        bars = [[[_ANY] * (_ORDER - len(bar)) + list(bar) for bar in c.bars] for c in table]
-        self._enters, self._holds, self._stays, self._eased = np.ascontiguousarray(
-            np.transpose(bars, (1, 2, 0))
-        ).reshape(len(_Bars._fields), -1)
+        self._enters, self._holds, self._stays, self._eased = bars.reshape(len(bars), -1)
         self._clear = self._holds.copy()
         self._clear[: len(walls)] = 0.7 * self._eased[: len(walls)]
         self._enters_walls = self._enters.copy()
@@ -156,7 +181,7 @@ class Barriers:
         return float(self._heights.reshape(_ORDER, -1)[1, : self.wall_count].min())
 
     def _clears(self, bar: Array) -> bool:
-        return not np.count_nonzero(self._heights < bar)
+        return True not in (self._heights < bar).tobytes()  # a third of the cost of any()
 
 
 def _along(coordinate: int, normal: Pair) -> dict[int, float]:

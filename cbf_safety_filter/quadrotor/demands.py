@@ -29,9 +29,15 @@ class Demands:
         tuning = barriers.fit.tuning
         # A vertical acceleration scales the horizontal one, so the more tilt, the less is allowed.
         level = tuning.acceleration / (math.hypot(*chains.acceleration) + 1e-9)
-        ceiling = max(ceiling, -_MOST_SINK)
-        sink = max(min(tuning.sink * level, _MOST_SINK), -ceiling)
-        rise = max(min(tuning.rise * level, _MOST_RISE), -floor)
+        sink, rise = tuning.sink * level, tuning.rise * level
+        sink = sink if sink < _MOST_SINK else _MOST_SINK
+        rise = rise if rise < _MOST_RISE else _MOST_RISE
+        # The floor and the ceiling may ask for more than that.
+        if ceiling < -sink:
+            sink = min(-ceiling, _MOST_SINK)
+            ceiling = -sink
+        if floor < -rise:
+            rise = -floor
         scale = 1.0 / chains.rise_per_lift
         self.room: Pair = (GRAVITY - floor) * scale, (GRAVITY + ceiling) * scale
         """The lift that the floor and the ceiling allow."""
@@ -42,7 +48,10 @@ class Demands:
             self.band = -1e9, self.band[1]
         # Yaw is weak: a vehicle that spins too fast is slowed with torque that it really has.
         most = -0.5 * tuning.yawing
-        self.yawing: Pair = -max(yaw_low, most) - chains.yawing, max(yaw_high, most) - chains.yawing
+        self.yawing: Pair = (
+            -(yaw_low if yaw_low > most else most) - chains.yawing,
+            (yaw_high if yaw_high > most else most) - chains.yawing,
+        )
 
     def snap(self, roll: float, pitch: float) -> Pair:
         """Return the snap that the rotors' angular accelerations give."""

@@ -10,6 +10,7 @@ from cbf_safety_filter.quadrotor.lift import Chains
 from cbf_safety_filter.quadrotor.motors import Motors
 from cbf_safety_filter.quadrotor.navigator import Navigator
 from cbf_safety_filter.quadrotor.projection import Projector
+from cbf_safety_filter.quadrotor.relaxation import Relaxer
 from cbf_safety_filter.quadrotor.values import Status
 
 Verdict = tuple[list[float] | None, Status, str]
@@ -22,6 +23,9 @@ class Guard:
     def __init__(self, airframe: Airframe) -> None:
         self._airframe = airframe
         self._projector = Projector(airframe)
+        self._relaxer = Relaxer(airframe)
+        # Clusters that share a wall give the same answer, and rounding must not choose one.
+        self._tie = 1e-4 * airframe.weight
         self._lowest, self._highest = [airframe.low] * 4, [airframe.high] * 4
 
     def filter(
@@ -56,12 +60,14 @@ class Guard:
                     navigator.current = table
                     return command, Status.PASSED, ""
                 answer = projector.nearest(other, target, box, worst)
-                if answer is not None and (best is None or answer.distance < best.distance):
+                if answer is not None and (
+                    best is None or answer.distance < best.distance - self._tie
+                ):
                     best, objection, navigator.current = answer, name, table
                     if not best.on_wall:
                         break
         if best is not None:
             return motors.command_for(best.thrusts), Status.FILTERED, objection
         # The pilot has no say in which constraint gives way.
-        thrusts = projector.least_harmful(demands, motors.effective(previous), box)
+        thrusts = self._relaxer.least_harmful(demands, motors.effective(previous), box)
         return thrusts and motors.command_for(thrusts), Status.RELAXED, objection

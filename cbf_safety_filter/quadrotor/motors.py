@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from math import sqrt
 
 from cbf_safety_filter.quadrotor.airframe import Airframe, Four
 
@@ -27,7 +28,7 @@ class Motors:
         self._history: deque[tuple[float, Four]] = deque(
             maxlen=math.ceil((MEMORY + delay) / period) + 2
         )
-        self._speeds: list[float] = []
+        self._speeds: Sequence[float] = ()
         self.accelerations: Four = (0.0, 0.0, 0.0, 0.0)
         """The lift and the angular accelerations now."""
         self.settle(airframe.hover)
@@ -39,7 +40,7 @@ class Motors:
 
     def settle(self, thrusts: Sequence[float]) -> None:
         """Take the rotors to have given these thrusts all along."""
-        self._speeds = [math.sqrt(f) for f in thrusts]
+        self._speeds = [sqrt(f) for f in thrusts]
         self.accelerations = self._airframe.accelerations(thrusts)
         self._history.clear()
         self._history.appendleft((math.inf, self.accelerations))
@@ -58,17 +59,20 @@ class Motors:
         left, mean, mean_square = (
             self._usual if duration == self._period else self._decays(duration)
         )
-        speeds, final, average = [], [], []
-        for thrust, speed in zip(command, self._speeds, strict=True):
-            goal = math.sqrt(thrust)
-            gap = speed - goal
-            average.append(thrust + gap * (2.0 * goal * mean + gap * mean_square))
-            speed = goal + gap * left
-            speeds.append(speed)
-            final.append(speed * speed)
-        self._speeds = speeds
-        self.accelerations = self._airframe.accelerations(final)
-        self._history.appendleft((duration, self._airframe.accelerations(average)))
+        accelerations, mean = self._airframe.accelerations, 2.0 * mean
+        # Written out for four rotors: a loop costs twice as much, on every tick.
+        u, v, w, x = map(sqrt, command)
+        a, b, c, d = self._speeds
+        a, b, c, d = a - u, b - v, c - w, d - x
+        average = (
+            u * u + a * (u * mean + a * mean_square),
+            v * v + b * (v * mean + b * mean_square),
+            w * w + c * (w * mean + c * mean_square),
+            x * x + d * (x * mean + d * mean_square),
+        )
+        self._speeds = a, b, c, d = u + a * left, v + b * left, w + c * left, x + d * left
+        self.accelerations = accelerations((a * a, b * b, c * c, d * d))
+        self._history.appendleft((duration, accelerations(average)))
 
     def impulse(self, start_ago: float, end_ago: float) -> tuple[float, ...]:
         """Integrate a past span: all four accelerations once, then the angular ones twice."""
@@ -88,28 +92,27 @@ class Motors:
             newer = older
         return lift, x, y, z, xx, yy, zz
 
-    def effective(self, command: Sequence[float]) -> list[float]:
+    def effective(self, command: Sequence[float]) -> Four:
         """Return the thrusts that, behind a lag on thrust itself, would act as this command does.
 
         The lift to a lag-free chain is linear in these. They equal the command once the rotors
         have reached it, and are smaller while the rotors are far from it.
         """
-        left, sqrt = self._usual[0], math.sqrt
-        return [
-            f - left * (sqrt(f) - speed) ** 2
-            for f, speed in zip(command, self._speeds, strict=True)
-        ]
+        left, (a, b, c, d), (u, v, w, x) = self._usual[0], self._speeds, command
+        a, b, c, d = sqrt(u) - a, sqrt(v) - b, sqrt(w) - c, sqrt(x) - d
+        return u - left * a * a, v - left * b * b, w - left * c * c, x - left * d * d
 
     def command_for(self, effective: Sequence[float]) -> list[float]:
         """Invert ``effective``, and hold the answer within the limits."""
-        left = self._usual[0]
+        left, low, high = self._usual[0], self._airframe.low, self._airframe.high
         gone = 1.0 - left
         command = []
-        for thrust, speed in zip(effective, self._speeds, strict=True):
+        for thrust, speed in zip(effective, self._speeds):  # noqa: B905 (strict is slow)
             square = left * speed * speed + gone * thrust
-            goal = (math.sqrt(square) - left * speed) / gone if square > 0.0 else 0.0
-            command.append(goal * goal if goal > 0.0 else 0.0)
-        return self._airframe.clip(command)
+            goal = (sqrt(square) - left * speed) / gone if square > 0.0 else 0.0
+            thrust = goal * goal if goal > 0.0 else 0.0
+            command.append(high if thrust > high else thrust if thrust > low else low)
+        return command
 
     def _decays(self, duration: float) -> tuple[float, float, float]:
         """Return exp(-t / lag) at the end of a span, its mean over the span, and its square's."""

@@ -39,7 +39,7 @@ class Status(Enum):
     """The vehicle is not yet above the floor, or has landed; a low command is never raised."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Result:
     """The outcome of one step."""
 
