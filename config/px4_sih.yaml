@@ -21,6 +21,10 @@
     limits:
       speed: 3.0
       tilt_deg: 30.0
+    uncertainty:                # SIH's sensors are noisy
+      position_noise: 0.02
+      velocity_noise: 0.05
+      rate_noise: 0.1
     room:
       floor: 1.0                # PX4's estimate of height drifts, so keep well off the ground
       ceiling: 4.0

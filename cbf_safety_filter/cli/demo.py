@@ -69,7 +69,9 @@ def run(args: argparse.Namespace) -> int:
             with np.load(Path(folder, f"{name}.npz")) as record:
                 flights[name] = Flight(config, **record, statuses=(), active=())
     filtered = flights["filtered"]
-    unchanged = (filtered.nominal == filtered.thrusts).all(axis=1).mean()
+    # Over DDS, a command may reach the filter just after its tick, and be passed on the next.
+    heard = np.stack([filtered.nominal[1:], filtered.nominal[:-1]])
+    unchanged = (heard == filtered.thrusts[1:]).all(axis=2).any(axis=0).mean()
     plot_flights(flights, args.plot, goal)
     print(f"\n{comparison(flights, goal)}")
     print(f"\nThe filter passed {unchanged:.0%} of the pilot's commands unchanged.")

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_parameters
 
-from cbf_safety_filter.config import SCHEMA, Config, config_from_parameters, describe
+from cbf_safety_filter.config import Config, config_from_parameters, describe
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor import SafetyFilter
 from cbf_safety_filter.ros.faults import Fault
@@ -110,18 +110,19 @@ class LiveConfig:
     def _record(self, before: Mapping[str, object]) -> None:
         """Make the ROS parameters show the configuration in force."""
         node, after = self._node, self.config.parameters
-        values: dict[str, Any] = {**dict.fromkeys([*(row.key for row in SCHEMA), *before]), **after}
-        changed = {k: v for k, v in values.items() if node.has_parameter(k) and before.get(k) != v}
+        # A key that has gone is set to None, which undeclares it.
+        values: dict[str, Any] = {**dict.fromkeys(before), **after}
+        changed = {k: v for k, v in values.items() if k in before and before[k] != v}
         self._recording = True
         if changed:
             node.set_parameters_atomically([Parameter(k, value=v) for k, v in changed.items()])
-        for key, value in values.items():
+        for key, value in after.items():
             row = describe(key)
             if row is not None and not node.has_parameter(key):
                 descriptor = ParameterDescriptor(
                     description=row.description + (f" Unit: {row.unit}." if row.unit else ""),
                     read_only=_fixed(key),
-                    dynamic_typing=True,  # Integers will do for floats, and a key may be unset.
+                    dynamic_typing=True,  # Integers will do for floats.
                 )
                 node.declare_parameter(key, value, descriptor, ignore_override=True)
         self._recording = False

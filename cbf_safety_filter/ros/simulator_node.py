@@ -23,7 +23,8 @@ from cbf_safety_filter.sim import Conditions, Motion, Plant
 from cbf_safety_filter.sim.scenarios import crossing
 
 _DRAG_PER_S = 0.12  # The x500's rotor drag, divided by its mass.
-_REPEAT_S = 0.05
+_CHECK_S = 0.05
+_REPEAT_S = 0.5
 _PATIENCE_S = 2.0
 
 
@@ -31,7 +32,8 @@ class SimulatorNode(StoppableNode):
     """Holds the vehicle still until the first thrusts come, then flies it.
 
     In lockstep, a step sends ``odom``, waits for ``nominal_thrusts``, sends ``/clock`` and waits
-    for ``safe_thrusts``. A busy machine then slows the flight, but does not change it.
+    for ``safe_thrusts``. A busy machine then slows the flight, and at worst makes the filter
+    read a nominal command one step late.
     """
 
     def __init__(self) -> None:
@@ -74,7 +76,7 @@ class SimulatorNode(StoppableNode):
         if self._paced:
             self.create_timer(1.0 / config.rate, self._on_period, clock=steady)
         if self._lockstep:
-            self.create_timer(_REPEAT_S, self._chase, clock=steady)
+            self.create_timer(_CHECK_S, self._chase, clock=steady)
 
     def close(self) -> None:
         """Write the record: a row a step, of the motion, the nominal and the thrusts obeyed."""
@@ -125,12 +127,14 @@ class SimulatorNode(StoppableNode):
     def _chase(self) -> None:
         """Repeat a message that may have been lost, and give up on a node that has gone."""
         waited = time.monotonic() - self._asked_at
-        if waited < _REPEAT_S or not self._awaited:
+        # In flight, a second answer to a repeat would be taken for the next step's.
+        hurry = self._thrusts is None or self._awaited in self._silent
+        if waited < (_CHECK_S if hurry else _REPEAT_S) or not self._awaited:
             return
         self._send_odom()
         if self._thrusts is None:
             # A filter that had no state yet at this time will not tick until the next.
-            if self._awaited == "safe" and waited > 5 * _REPEAT_S:
+            if self._awaited == "safe" and waited > _REPEAT_S:
                 self._step()
         elif waited > _PATIENCE_S or self._awaited in self._silent:
             if self._awaited not in self._silent:

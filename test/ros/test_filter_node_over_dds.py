@@ -105,7 +105,16 @@ def test_simulated_time_gives_one_command_a_period(nodes, probe):
         assert "state lost" not in probe.report()["message"]
 
 
-def test_on_wall_time_it_keeps_its_rate_and_retunes_without_stalling(nodes, probe):
+@pytest.fixture(params=["events executor", "without it, as on Humble"])
+def executor(request, environment, tmp_path):
+    if request.param != "events executor":
+        hide = "import sys; sys.modules['rclpy.experimental.events_executor'] = None"
+        (tmp_path / "sitecustomize.py").write_text(hide)
+        paths = [str(tmp_path), *filter(None, [environment.get("PYTHONPATH")])]
+        environment["PYTHONPATH"] = ":".join(paths)
+
+
+def test_on_wall_time_it_keeps_its_rate_and_retunes_without_stalling(executor, nodes, probe):
     nodes.start(FILTER, probe.namespace, {"state_timeout": 10, "nominal_timeout": 10}, PARAMS_FILE)
 
     def feed():
@@ -145,9 +154,12 @@ def test_on_wall_time_it_keeps_its_rate_and_retunes_without_stalling(nodes, prob
     ours = [
         name for name in names if name not in ("use_sim_time", "start_type_description_service")
     ]
-    assert {row.key for row in SCHEMA} | {"room.post.vertices"} <= set(ours)
+    assert {row.key for row in SCHEMA if not row.optional} | {"room.post.vertices"} <= set(ours)
     described = probe.call(DescribeParameters, "cbf_safety_filter/describe_parameters", names=ours)
     assert [bool(d.description) for d in described.descriptors] == [True] * len(ours)
+    assert probe.set(dict.fromkeys(pillar), feed).successful
+    names = probe.call(ListParameters, "cbf_safety_filter/list_parameters").result.names
+    assert not set(pillar) & set(names)
 
 
 def test_the_demo_nodes_fly_and_take_a_new_parameter(nodes, probe):

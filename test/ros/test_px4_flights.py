@@ -14,6 +14,7 @@ from fault_bench import configured
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.ros.faults import Fault
+from cbf_safety_filter.ros.px4.drift import Drift
 from cbf_safety_filter.sim import Flight, Rammer, RandomThrusts, Tracker
 
 IN_THE_AIR = (-3.0, 0.0, 2.5)
@@ -66,6 +67,7 @@ def test_from_the_ground_through_a_hostile_flight_and_back(monkeypatch, version)
     rig.supervisor.safety.land()
     rig.run(15.0)
     assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)
+    assert (400, 0, 0, 0) in rig.px4.commands
     assert max(rig.px4.plant.touchdown_speeds) < 0.6
     assert set(rig.px4.motor_modes) == {OFFBOARD}
 
@@ -191,6 +193,18 @@ def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monk
     rig.run(2.0)
     assert {Fault.STATE_GAP, Fault.STAMP_ORDER, Fault.OVERRUN} <= rig.faults().keys()
     assert (rig.px4.mode, breaches(rig)) == (OFFBOARD, [])
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_a_position_that_creeps_against_its_velocity_is_kept_inside(monkeypatch, corrected):
+    if not corrected:
+        monkeypatch.setattr(Drift, "correct", lambda _, sample, *__: sample)
+    rig, nearest = flying(ram=True), math.inf
+    for tick in range(800):
+        rig.px4.estimate_error[0] -= min(tick * 0.002, 0.8) * 0.01
+        rig.run(0.01)
+        nearest = min(nearest, rig.supervisor.safety.margins()["wall_m"])
+    assert (nearest > 0.0) == corrected
 
 
 def test_an_estimator_reset_gives_no_thrust_spike():

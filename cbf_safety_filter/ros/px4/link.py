@@ -154,8 +154,9 @@ class Px4Link:
             message.pose_frame,
             message.velocity_frame,
         )
-        self._machine.on_odometry(sample, message.timestamp_sample * 1e-6, message.reset_counter)
-        if sample and self._supervisor.sample is sample and self._odom.get_subscription_count():
+        stamp = message.timestamp_sample * 1e-6
+        sample = self._machine.on_odometry(sample, stamp, message.reset_counter)
+        if sample is not None and self._odom.get_subscription_count():
             nanoseconds = round(self._supervisor.timeline.ros_time * 1e9)
             self._odom.publish(self._writer.write(sample, nanoseconds))
 

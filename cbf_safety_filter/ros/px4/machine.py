@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cbf_safety_filter.quadrotor import Result
 from cbf_safety_filter.ros.faults import Fault
+from cbf_safety_filter.ros.px4.drift import Drift
 from cbf_safety_filter.ros.px4.thrust_curve import motor_commands
 from cbf_safety_filter.ros.sample import Sample
 from cbf_safety_filter.ros.supervisor import Supervisor
@@ -62,10 +63,11 @@ class Px4Machine:
         self.system_id = 0
         self._nav_state: int | None = None
         self._estimate_valid = False
+        self._drift = Drift()
         self._status_time = self._heartbeat_time = self._command_time = -math.inf
         self._request: Request | None = None
         self._auto_arm = self._options.auto_arm
-        self._engaged = self._flying = self._just_armed = False
+        self._engaged = self._flying = self._just_armed = self._down = False
         self._handed_over = False
         """Holds until PX4 has left offboard mode, even if the state comes back first."""
 
@@ -92,14 +94,19 @@ class Px4Machine:
         """Take VehicleLocalPosition's verdict: PX4 sends odometry whether or not it is valid."""
         self._estimate_valid = valid
 
-    def on_odometry(self, sample: Sample | None, stamp: float, resets: int) -> None:
-        """Take a VehicleOdometry in the room's frame, or None if its frames were unknown."""
+    def on_odometry(self, sample: Sample | None, stamp: float, resets: int) -> Sample | None:
+        """Take a VehicleOdometry in the room's frame, or None if its frames were unknown.
+
+        Return the state that the filter now has from it, or None if it was dropped.
+        """
         if sample is None:
             self._supervisor.reject_state("PX4's odometry is in an unknown frame")
         elif not self._estimate_valid:
             self._supervisor.reject_state("PX4 has no valid local position")
         else:
+            sample = self._drift.correct(sample, stamp, resets)
             self._supervisor.on_state(sample, stamp, resets)
+        return sample if sample is self._supervisor.sample else None
 
     def ask(self, *, arm: bool) -> Request:
         """Ask for offboard mode. The request is settled within a few seconds."""
@@ -162,8 +169,11 @@ class Px4Machine:
             # Just after arming the vehicle is standing, whatever height the estimate has.
             on_ground = self._just_armed or self.landed
             self._supervisor.safety.reset(on_ground=on_ground)
-            self._just_armed = False
-        return self._supervisor.command()
+            self._just_armed = self._down = False
+        result, safety = self._supervisor.command(), self._supervisor.safety
+        # The filter may listen to the controller again before PX4 agrees that it has landed.
+        self._down = (self._down or safety.landing) and not safety.airborne
+        return result
 
     def _motors(self, result: Result | None) -> list[float] | None:
         return None if result is None else motor_commands(result.thrusts.tolist(), self._options)
@@ -175,7 +185,7 @@ class Px4Machine:
         return Output(motors=self._motors(last), command=command)
 
     def _next_command(self, now: float) -> Command | None:
-        request, safety, wanted = self._request, self._supervisor.safety, None
+        request, wanted = self._request, None
         if request is not None:
             if self.offboard and (self.armed or not request.arm):
                 self._settle("")
@@ -184,7 +194,7 @@ class Px4Machine:
                 self._settle(f"PX4 did not {step}; its console gives the reason")
             elif now - request.since >= _LEAD_IN_S:
                 wanted = Command.ARM if self.offboard else Command.OFFBOARD
-        elif self._flying and safety.landing and not safety.airborne and self.landed is not False:
+        elif self._flying and self._down and self.landed is not False:
             wanted = Command.DISARM
         if wanted is None or now - self._command_time < _RETRY_S:
             return None
