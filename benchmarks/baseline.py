@@ -32,8 +32,21 @@ from cbf_safety_filter.sim.report import LIMITS, table, worst_of
 
 MakeFilter = Callable[[Settings], Filter]
 
-FIRST_GUESS = Gains(1.0, 4.0, 3.0, 10.0, 25.0, 1.5, 8.0, 0.3, 0.2, 0.1, 0.08, 0.3)
-TUNED = FIRST_GUESS
+FIRST_GUESS = Gains(2.8, 2.8, 6.0, 15.0, 25.0, 2.5, 5.0, 0.24, 0.2, 0.12, 0.09, 0.25)
+TUNED = Gains(
+    wall_pole=3.31,
+    wall_speed_pole=5.5,
+    speed_pole=2.49,
+    tilt_pole=19.1,
+    tilt_rate_pole=51.5,
+    height_pole=3.18,
+    climb_pole=5.18,
+    wall_margin_m=0.139,
+    height_margin_m=0.133,
+    speed_margin=0.0488,
+    tilt_margin=0.0421,
+    vertical_acceleration=0.227,
+)
 """What ``--tune`` printed."""
 
 _DURATION = 8.0
@@ -128,7 +141,7 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--flights", type=int, default=100)
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
-    parser.add_argument("--tune", type=int, nargs="?", const=250, metavar="TRIALS")
+    parser.add_argument("--tune", type=int, nargs="?", const=150, metavar="TRIALS")
     args = parser.parse_args(argv)
     if args.tune:
         print(tune(args.tune))
