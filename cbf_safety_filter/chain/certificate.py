@@ -84,7 +84,7 @@ def certify(walls: Polytope, inputs: InputSet, gains: Gains | Sequence[Gains]) -
 
 def _standoff(roots: Sequence[Root], below: Sequence[Array]) -> Array:
     """Run the recursion at rest backwards, from g_n = 0 to h_1."""
-    needed = np.zeros(len(below[0]))
+    needed: Array = np.zeros(len(below[0]))
     for i, root in reversed(list(enumerate(roots))):
         needed = root.inverse(needed) + root.edge + below[i]
     return needed

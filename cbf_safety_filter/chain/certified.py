@@ -75,8 +75,8 @@ def _tune_sized(
     """
     order = len(spares.beta)
     size = size / size.max()
-    resting = np.full(len(walls), float(delta))  # h_i at rest, delta from the wall
-    below = np.zeros(len(walls))
+    resting: Array = np.full(len(walls), float(delta))  # h_i at rest, delta from the wall
+    below: Array = np.zeros(len(walls))
     roots: list[Root] = []
     for i in range(1, order + 1):
         room = min([(resting / size).min(), *_ratios(spread, size)])

@@ -41,7 +41,7 @@ class Root:
     @property
     def epsilon(self) -> Array:
         """The paper's epsilon."""
-        return self.gamma * np.sqrt(self.edge)
+        return np.asarray(self.gamma * np.sqrt(self.edge))
 
     def of(self, walls: Indices) -> Root:
         """Return the functions of the given walls."""

@@ -245,7 +245,7 @@ def _polygons(tuning: Tuning, uncertainty: Uncertainty) -> Iterator[_Constraint]
         enters=(0.0, 0.0),
         holds=(-0.05 * tilt, _ANY),
         stays=(-0.2 * tilt, _ANY),
-        eased=(rest_heights(levels[2:])[0], _ANY),
+        eased=(-levels[1].authority / levels[2].slope, _ANY),  # It must still right itself.
     )
     rate_bars = _Bars((0.0,), (_ANY,), (_ANY,), (0.0,))
     for side in range(SIDES):

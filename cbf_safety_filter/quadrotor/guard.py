@@ -34,13 +34,15 @@ class Guard:
         navigator: Navigator,
         motors: Motors,
         chains: Chains,
-        previous: Sequence[float],
+        trusted: Sequence[float],
         *,
         most_lift: float | None,
     ) -> Verdict:
         """Filter a command that is within the limits. The navigator has followed this state.
 
-        Below the floor, ``most_lift`` is the lift to which a lower command may be raised.
+        If the constraints conflict, the answer stays near ``trusted`` instead: an untrusted pilot
+        has no say in which of them gives way. Below the floor, ``most_lift`` is the lift to
+        which a lower command may be raised.
         """
         projector = self._projector
         target = motors.effective(command)
@@ -68,6 +70,5 @@ class Guard:
                         break
         if best is not None:
             return motors.command_for(best.thrusts), Status.FILTERED, objection
-        # The pilot has no say in which constraint gives way.
-        thrusts = self._relaxer.least_harmful(demands, motors.effective(previous), box)
+        thrusts = self._relaxer.least_harmful(demands, motors.effective(trusted), box)
         return thrusts and motors.command_for(thrusts), Status.RELAXED, objection

@@ -30,7 +30,7 @@ class Stage(Enum):
     NEW = auto()
     """No state has been seen."""
     UNSURE = auto()
-    """Still and idling where it might be flying: it stands on something, unless it starts to fall."""
+    """Still and idling where it might be flying: it is standing, unless it starts to fall."""
     GROUND = auto()
     """Standing, or taking off but not yet above the floor."""
     AIR = auto()

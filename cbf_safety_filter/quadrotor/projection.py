@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +36,8 @@ class Projector:
         self._rows = ThrustRows(airframe)
         self._workspace = Workspace(4, _FIXED + _SLOTS, tolerance=TOLERANCE * self._rows.unit)
         self._workspace.rows[:_FIXED] = [*np.eye(4), self._rows.lift, self._rows.yaw]
-        self._pack = struct.Struct(f"{_FIXED}d").pack_into
+        # Twice as fast as assigning to a slice.
+        self._pack: Callable[..., None] = struct.Struct(f"{_FIXED}d").pack_into
         self._filled = 0
 
     def nearest(

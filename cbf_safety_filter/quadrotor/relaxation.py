@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ _GIVE = (1 / 300, 1 / 40, 1 / 6, 1 / 40, 1 / 6, 1 / 4)
 """One over the root of each slack's weight: for each priority, then for the last fixed rows."""
 _MOST_SNAP = 1.5
 """The most that is asked for, as a multiple of A_3."""
+_TORQUE_RESERVE = 0.1
+"""The share of the lift that the floor does not get at full tilt."""
 _TOLERANCE = 1e-5
 """In hover thrusts of one rotor."""
 
@@ -44,13 +47,18 @@ class Relaxer:
     ) -> list[float] | None:
         """Return thrusts in the box that break the least important demands, or None on failure."""
         workspace, rows, priorities = self._workspace, self._rows, demands.barriers.priorities
+        tuning = demands.barriers.fit.tuning
         # Far outside its set a barrier asks for the impossible, which would drown the others out.
-        most = _MOST_SNAP * demands.barriers.fit.tuning.horizontal.levels[2].authority
+        most = _MOST_SNAP * tuning.horizontal.levels[2].authority
         demands.offsets = np.maximum(demands.offsets, -most)
+        # Rotors that all push flat out have no torque left with which to level the vehicle.
+        leaning = min(math.hypot(*demands.chains.acceleration) / tuning.acceleration, 1.0)
+        most_lift = (1.0 - _TORQUE_RESERVE * leaning) * rows.lift.dot(box[1]) * rows.lift_length
+        room, band = ((min(low, most_lift), high) for low, high in (demands.room, demands.band))
         workspace.lower[:_FIXED], workspace.upper[:_FIXED] = zip(
             *zip(*box, strict=True),
-            _interval(demands.room, rows.lift_length),
-            _interval(demands.band, rows.lift_length),
+            _interval(room, rows.lift_length),
+            _interval(band, rows.lift_length),
             _interval(demands.yawing, rows.yaw_length),
             strict=True,
         )

@@ -255,7 +255,7 @@ class SafetyFilter:
             navigator,
             model.motors,
             chains,
-            self._sent or command,
+            command if own else self._sent or command,
             most_lift=most_lift,
         )
         if thrusts is None:

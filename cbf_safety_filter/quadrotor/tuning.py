@@ -19,10 +19,12 @@ SIDES = 16
 """Speed, tilt and tilt rate are bounded by regular polygons inside their circles."""
 INSCRIBED = math.cos(math.pi / SIDES)
 
-_SLOPES = 0.5, 0.5, 1.0, 1.2
+_SLOPES = 0.55, 0.65, 1.0, 1.2
 """k_1 .. k_4, times the dead time."""
 _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 _STEEPEST_TILT_DEG = 50.0
+_SNAP_PER_TORQUE = 1.25
+"""A_3 over the snap at hand in the worst case. Only the safe set's very edge asks for all of it."""
 _SNAP_PER_BANDWIDTH = 0.025
 """A_3 is at most this times the greatest x3 and k_4 squared."""
 _SINK = 0.14
@@ -32,7 +34,7 @@ _CLIMB_RESERVE = 0.1
 _VERTICAL_SHARE = 0.7
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 """Shares of the greatest x3 that braking does not count on."""
-_CUSHION_SHARE = 0.8
+_CUSHION_SHARE = 0.75
 _NOISE_SIGMAS = 3.0
 
 
@@ -203,7 +205,7 @@ def _horizontal_gains(
             f"uncertainty.wind_acceleration of {wind:g} m/s^2"
         )
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
-    snap = min(GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    snap = min(_SNAP_PER_TORQUE * GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
     k3 = min(k3, k4)

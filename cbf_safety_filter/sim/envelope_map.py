@@ -30,7 +30,7 @@ def free_speeds(safety: SafetyFilter, points: Array) -> Array:
     settings, top = safety.settings, safety.tuning.top_speed
     angles = np.linspace(0.0, math.tau, _HEADINGS, endpoint=False)
     headings = np.column_stack([np.cos(angles), np.sin(angles)])
-    speeds = np.linspace(0.0, top, 100)
+    speeds = np.linspace(0.0, top, 100, dtype=np.float64)
     tunings = {fit.tuning for fit in safety.fits.values()}
     distances = {tuning: braking_distance(settings, tuning, speeds) for tuning in tunings}
     best = np.full((_HEADINGS, len(points)), np.nan)
@@ -70,7 +70,8 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
     fastest = float(np.nanmax(speeds, initial=0.1))
     levels = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(0.0, fastest)
     bands = axes.contourf(x, y, speeds, levels, cmap="viridis")
-    figure.colorbar(bands, label="unbraked speed, heading for the nearest wall (m/s)")
+    label = "unbraked speed, heading for the nearest wall (m/s)"
+    figure.colorbar(bands, label=label, location="right" if aspect > 0.6 else "bottom", aspect=30)
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
     edge = LineCollection(rings, colors=UNSAFE_COLOUR, linewidths=1.8, label="may hover inside")
     axes.add_collection(edge, autolim=False)
