@@ -15,8 +15,8 @@ from cbf_safety_filter.quadrotor.tuning import Tuning, UntunableError, tune
 from cbf_safety_filter.room import Cluster
 
 _BRAKING_SHARES = 1.0, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2
-_FARTHEST_REST = 0.25
-"""Metres. A slow vehicle brakes more gently rather than stay further than this from a wall."""
+_FARTHEST_REST = 0.23
+"""Metres past the margin for noise. A slow vehicle brakes more gently to rest within this."""
 _ROOMY, _TIGHT = 2.5, 1.15
 """A cluster's inradius in rest distances: what is wanted, and the least that is flown."""
 
@@ -63,7 +63,9 @@ def _choices(settings: Settings, widest: float) -> list[Tuning]:
         if gentler.rest_distance > 0.97 * choices[-1].rest_distance:
             break
         choices.append(gentler)
-    while len(choices) > 1 and choices[0].rest_distance > _FARTHEST_REST:
+    while (
+        len(choices) > 1 and choices[0].rest_distance > _FARTHEST_REST + open_space.position_margin
+    ):
         del choices[0]
     room = settings.room
     needed = _TIGHT * sum(open_space.vertical_rest)

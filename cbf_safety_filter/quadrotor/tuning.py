@@ -36,6 +36,10 @@ _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 """Shares of the greatest x3 that braking does not count on."""
 _CUSHION_SHARE = 0.75
 _NOISE_SIGMAS = 3.0
+_POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
+"""The most that one sigma may ask for: in m/s, and as a share of the greatest x3."""
+_VERTICAL_SLOPE, _VERTICAL_SLOPE_RATIO = 0.45, 0.27
+"""The vertical k_2 times the dead time, and k_1 over k_2."""
 
 
 class UntunableError(Exception):
@@ -206,6 +210,9 @@ def _horizontal_gains(
         )
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = min(_SNAP_PER_TORQUE * GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    # A slope multiplies the noise of its state, which must not use up the next level's cushion.
+    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (uncertainty.position_noise + 1e-9))
+    k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
     k3 = min(k3, k4)
@@ -222,9 +229,14 @@ def _horizontal_gains(
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:
     uncertainty = settings.uncertainty
-    slope = 0.45 / dead_time
+    # One sigma of either noise must not ask for more acceleration than there is.
+    slope = min(
+        _VERTICAL_SLOPE / dead_time,
+        math.sqrt(available / (_VERTICAL_SLOPE_RATIO * uncertainty.position_noise + 1e-9)),
+        0.7 * available / (uncertainty.velocity_noise + 1e-9),
+    )
     # At its edge, the last level absorbs an error in the acceleration of half its epsilon.
     error = max(GRAVITY * uncertainty.mass_fraction + uncertainty.wind_acceleration, 1.0)
     return Gains.from_slopes(
-        [_VERTICAL_SHARE * available, 2.0 * error * slope], [0.27 * slope, slope]
+        [_VERTICAL_SHARE * available, 2.0 * error * slope], [_VERTICAL_SLOPE_RATIO * slope, slope]
     )

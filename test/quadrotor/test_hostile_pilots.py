@@ -6,7 +6,7 @@ from fleet import box
 from trials import VEHICLES, filtered, largest_step, x500
 
 from cbf_safety_filter import Status
-from cbf_safety_filter.quadrotor import GRAVITY
+from cbf_safety_filter.quadrotor import GRAVITY, Uncertainty
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts, Tracker, fly
 from cbf_safety_filter.sim.scenarios import random_start
 
@@ -76,3 +76,12 @@ def test_a_pilot_held_at_a_wall_can_slide_along_it_and_back_away():
     flight = filtered(settings, lambda t, m: legs[int(t // 5)](t, m), Motion.level(3, 0, 2), 14.9)
     assert flight.position[999] == pytest.approx((4.8, 3.0, 2.0), abs=0.15)
     assert flight.position[-1] == pytest.approx((2.0, 3.0, 2.0), abs=0.05)
+
+
+def test_a_noisier_state_is_given_wider_margins():
+    noisy = x500(uncertainty=Uncertainty(position_noise=0.03, velocity_noise=0.12))
+    conditions = Conditions(position_noise=0.03, velocity_noise=0.12)
+    pilot = Rammer(noisy, goal=(30, 0, -5))
+    flight = filtered(noisy, pilot, Motion.level(1, 0, 1.5), 5.0, conditions=conditions)
+    assert min(flight.margins["wall_m"], flight.margins["floor_m"]) > 3 * 0.03
+    assert Status.RECOVERING not in flight.statuses
