@@ -55,11 +55,11 @@ def test_a_refusal_says_what_to_change_and_each_change_works(key, value, mend):
 
 @pytest.mark.parametrize(
     ("room", "cause"),
-    [(room_of(box(5, 0.06)), "wide"), (room_of(box(5, 5), 1.0, 1.05), r"room\.ceiling")],
+    [(room_of(box(5, 0.15)), "wide"), (room_of(box(5, 5), 1.0, 1.05), r"room\.ceiling")],
 )
 def test_a_room_with_no_space_to_hover_is_refused(room, cause):
     with pytest.raises(ConfigError, match=cause):
-        SafetyFilter(x500(room=room))
+        SafetyFilter(x500(room=room, rate=100.0))
 
 
 def test_stating_less_uncertainty_buys_speed_and_room():
