@@ -1,0 +1,58 @@
+"""Returns from outside the room while the pilot pushes outward, with the envelope's errors.
+
+python benchmarks/recovery.py
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+from fleet import box, draw_case
+
+from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter.room import Room
+from cbf_safety_filter.sim import Conditions, Motion, Rammer, fly
+from cbf_safety_filter.sim.parallel import run_seeds
+from cbf_safety_filter.sim.report import table
+
+ROOM = Room.from_outline(box(8, 8), {}, floor=0.5, ceiling=3.5)
+STARTS = {"wall": (5.0, 0.0, 2.0), "corner": (5.0, 5.0, 2.0), "ceiling": (0.0, 0.0, 4.5)}
+"""Each is 1 m past its bounds."""
+FLIGHTS = 40
+
+
+def recover(seed: int) -> tuple[float, float, float]:
+    """Return the time taken to get inside, the top speed on the way, and the least margin on tilt."""
+    settings = replace(draw_case(seed)[2], room=ROOM)
+    x, y, z = list(STARTS.values())[seed // FLIGHTS]
+    flight = fly(
+        settings,
+        Rammer(settings, goal=(5.0 * x, 5.0 * y, 5.0 * z - 8.0)),
+        Motion.level(x, y, z, random.Random(seed).uniform(-math.pi, math.pi)),
+        duration=5.0,
+        safety=SafetyFilter(settings),
+        conditions=Conditions.draw(settings.uncertainty, seed),
+        seed=seed,
+    )
+    returning = np.array(flight.statuses) == Status.RECOVERING
+    returning |= flight.time <= (flight.entry_time or math.inf)
+    speed = float(np.linalg.norm(flight.velocity[returning], axis=1).max())
+    return flight.entry_time or math.inf, speed, flight.margins["tilt_deg"]
+
+
+def main() -> None:
+    rows = [["1 m outside", "Flights", "Inside after, s", "Top speed, m/s", "Tilt margin, deg"]]
+    for number, name in enumerate(STARTS):
+        seeds = range(number * FLIGHTS, (number + 1) * FLIGHTS)
+        times, speeds, tilts = zip(*run_seeds(recover, seeds, None), strict=True)
+        rows.append(
+            [name, str(FLIGHTS), *(f"{v:.2f}" for v in (max(times), max(speeds), min(tilts)))]
+        )
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()
