@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from importlib import metadata
 
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
@@ -21,6 +23,8 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscriptions: hears reliable and best-effort publishers, and never queues old messages."""
 
 _SPIN_S = 0.1
+# Jazzy has an events executor too, but it raises on a service that awaits.
+_EVENTS_EXECUTOR_FROM = (9, 1, 2)
 
 
 class StoppableNode(Node):
@@ -79,9 +83,11 @@ def _spin(node: StoppableNode, interrupts: list[int]) -> None:
 
 
 def create_executor() -> Executor:
-    """Return the cheapest executor that this ROS distribution has."""
+    """Return the cheapest executor that can run the nodes on this ROS distribution."""
     try:
         from rclpy.experimental.events_executor import EventsExecutor
+
+        version = tuple(map(int, re.findall(r"\d+", metadata.version("rclpy"))))
     except ImportError:
         return SingleThreadedExecutor()
-    return EventsExecutor()
+    return EventsExecutor() if version >= _EVENTS_EXECUTOR_FROM else SingleThreadedExecutor()

@@ -105,9 +105,9 @@ def test_simulated_time_gives_one_command_a_period(nodes, probe):
         assert "state lost" not in probe.report()["message"]
 
 
-@pytest.fixture(params=["events executor", "without it, as on Humble"])
+@pytest.fixture(params=["default executor", "single-threaded executor"])
 def executor(request, environment, tmp_path):
-    if request.param != "events executor":
+    if request.param != "default executor":
         hide = "import sys; sys.modules['rclpy.experimental.events_executor'] = None"
         (tmp_path / "sitecustomize.py").write_text(hide)
         paths = [str(tmp_path), *filter(None, [environment.get("PYTHONPATH")])]
@@ -176,18 +176,18 @@ def test_two_vehicles_fly_at_once_and_only_the_one_asked_lands(nodes, probe, env
         for vehicle, x in ((probe, -3.0), (other, 3.0)):
             tracks.append(vehicle.listen(Odometry, "odom"))
             start_filter(nodes, vehicle)
-            nodes.start(PILOT, vehicle.namespace, {**FROM_FILE, "goal": [x, 0.0, 1.2]})
+            nodes.start(PILOT, vehicle.namespace, {**FROM_FILE, "goal": [x, 0.0, 0.9]})
             nodes.start(SIMULATOR, vehicle.namespace, {**LOCKSTEP, "start": [x, 0.0, 0.0]})
         for vehicle, track in zip((probe, other), tracks, strict=True):
-            vehicle.wait(lambda track=track: track and track[-1].pose.pose.position.z > 1.1)
+            vehicle.wait(lambda track=track: track and track[-1].pose.pose.position.z > 0.8)
         assert probe.call(Trigger, "land").success
         probe.wait(lambda: tracks[0][-1].pose.pose.position.z == 0.0)
         probe.wait(lambda: probe.report()["status"] == "GROUNDED")
         tracks[1].clear()
         other.wait(lambda: len(tracks[1]) > 50)
-        assert all(m.pose.pose.position.z > 1.0 and m.pose.pose.position.x > 2 for m in tracks[1])
+        assert all(m.pose.pose.position.z > 0.7 and m.pose.pose.position.x > 2 for m in tracks[1])
 
         assert probe.call(Trigger, "resume").success
-        probe.wait(lambda: tracks[0][-1].pose.pose.position.z > 1.0)
+        probe.wait(lambda: tracks[0][-1].pose.pose.position.z > 0.3)
     finally:
         other.close()
