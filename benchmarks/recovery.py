@@ -25,7 +25,7 @@ FLIGHTS = 40
 
 
 def recover(seed: int) -> tuple[float, float, float]:
-    """Return the time taken to get inside, the top speed on the way, and the least margin on tilt."""
+    """Return the time to get inside, the top speed on the way, and the least tilt margin."""
     settings = replace(draw_case(seed)[2], room=ROOM)
     x, y, z = list(STARTS.values())[seed // FLIGHTS]
     flight = fly(
