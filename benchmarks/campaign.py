@@ -122,7 +122,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--flights", type=int, default=1000, help="inside the envelope")
     parser.add_argument("--exact-flights", type=int, default=200, help="with an exact model")
     parser.add_argument("--sweep-flights", type=int, default=100, help="at each of --scales")
-    parser.add_argument("--scales", type=float, nargs="+", default=[1.25, 1.5, 2.0, 3.0])
+    parser.add_argument("--scales", type=float, nargs="+", default=[1.5, 2.0, 2.5, 3.0])
     parser.add_argument("--duration", type=float, default=8.0, help="seconds a flight")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
