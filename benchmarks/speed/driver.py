@@ -36,7 +36,7 @@ _PACE = 0.987
 _WINDOW = 25
 """Ticks between readings of the CPU clocks."""
 _START = Motion.level(-3.0, 0.0, 2.0)
-_PATIENCE_S = 60.0
+_PATIENCE_S, _LEG_S = 60.0, 15.0
 
 
 class Driver:
@@ -52,8 +52,8 @@ class Driver:
         self._writer, self._message = OdometryWriter(self._config.node), Float64MultiArray()
         self._processes = {}
 
-    def start(self, name: str) -> dict[str, float]:
-        """Start the node or the relay, and return how long its first command took."""
+    def start(self, name: str) -> tuple[float, float]:
+        """Start the node or the relay; return the seconds to its first command, and its peak MB."""
         module, parameters = {
             "node": ("cbf_safety_filter.ros.filter_node", {"config_file": str(HOURGLASS)}),
             "relay": (f"{__package__}.relay", {"rate": self._config.rate}),
@@ -65,18 +65,20 @@ class Driver:
                 raise SystemExit(f"No command from the {name}:\n{self._log(name)}")
             self._send(_START, hover(0.0, _START))
             time.sleep(1.0 / self._config.rate)
-        return {"seconds": time.monotonic() - started, "mb": memory_mb(process.pid, "VmHWM")}
+        return time.monotonic() - started, memory_mb(process.pid, "VmHWM")
 
-    def fly(self, seconds: float) -> dict[str, dict]:
+    def fly(self) -> dict[str, dict]:
         """Fly a gentle pilot and then a hostile one, after two seconds that are not counted."""
         config = self._config
+        for name in ("relay", "node"):  # The node last, or it would lose its state meanwhile.
+            self.start(name)
         # The way through DDS and back stands for the configuration's delay.
         plant = Plant(replace(config, delay=0.0), _START)
         gentle = Tracker(config, [(-3.0, y, 2.0) for y in (0.5, -0.5)] * 20, 0.5, 0.5)
         self._leg(plant, gentle, 2.0)
         return {
-            "gentle": self._leg(plant, gentle, seconds),
-            "hostile": self._leg(plant, Rammer(config, seed=0), seconds),
+            "gentle": self._leg(plant, gentle, _LEG_S),
+            "hostile": self._leg(plant, Rammer(config, seed=0), _LEG_S),
         }
 
     def _leg(self, plant: Plant, pilot, seconds: float) -> dict[str, dict]:
@@ -134,18 +136,16 @@ class Driver:
         return self._group.logs[self._processes[name]].read_text()
 
 
-def main(seconds: float) -> None:
-    """Print the node's start-up and, given any seconds, the flights, as JSON."""
+def main(job: str) -> None:
+    """Print, as JSON, the flights of ``fly``, or the start-up of the ``node`` or the ``relay``."""
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") != "LOCALHOST":
         raise SystemExit("This publishes thrusts. Run it through python -m benchmarks.speed node.")
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     with tempfile.TemporaryDirectory() as folder, NodeGroup(Path(folder), os.environ) as group:
         driver = Driver(group)
-        if seconds:
-            driver.start("relay")
-        print(json.dumps({"start": driver.start("node"), "legs": seconds and driver.fly(seconds)}))
+        print(json.dumps(driver.fly() if job == "fly" else driver.start(job)))
     rclpy.shutdown()
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]))
+    main(sys.argv[1])

@@ -35,9 +35,12 @@ sys.stdin.read()
 
 def startup() -> list[Target]:
     """From starting a process to its first command, and its peak memory by then."""
-    ours = {"Python API": partial(_first_command, _start_api), "ROS node": _first_node_command}
+    ours = {
+        "Python API": partial(_first_command, _start_api),
+        "ROS node": partial(drive, "node"),
+    }
     peers = {p.name: partial(_first_command, p.start) for p in PEERS if p.installed}
-    contenders = ours | peers
+    contenders = ours | peers | {"do-nothing ROS relay": partial(drive, "relay")}
     # The first round fills the file cache, and is dropped.
     rounds = np.array([[start() for start in contenders.values()] for _ in range(_STARTS + 1)])[1:]
     medians, worst = np.median(rounds, axis=0), rounds.max(axis=0)
@@ -45,10 +48,11 @@ def startup() -> list[Target]:
     for name, (s, mb), (most_s, most_mb) in zip(contenders, medians, worst, strict=True):
         rows.append([name, f"{s:.2f}", f"{most_s:.2f}", f"{mb:.0f}", f"{most_mb:.0f}"])
     print(table(rows))
+    print("The ROS times include DDS discovery. cbfpy's include compilation, and no ROS.")
     return [
         Target(
             f"{figure}, {name} / cbfpy's least",
-            medians[row, column] / medians[len(ours) :, column].min() if peers else None,
+            medians[row, column] / medians[len(ours) : -1, column].min() if peers else None,
             1.0,
             strict=True,
         )
@@ -69,16 +73,11 @@ def _first_command(start: Callable[[], subprocess.Popen[str]]) -> tuple[float, f
         return time.monotonic() - started, memory_mb(process.pid, "VmHWM")
 
 
-def _first_node_command() -> tuple[float, float]:
-    start = drive(0.0)["start"]
-    return start["seconds"], start["mb"]
-
-
 def memory() -> list[Target]:
     """One filter, never reset, over a million steps of the hostile flights."""
     # In this process, memory that earlier sections have freed could hide a leak.
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        readings = pool.apply(_long_flight)
+        readings = pool.apply(_long_flight, (_STEPS // _READINGS,))
     rows = [[f"{steps:,}", f"{mb:.2f}", str(blocks)] for steps, mb, blocks in readings]
     print(table([["steps", "resident MB", "Python blocks"], *rows]))
     sizes = [mb for _, mb, _ in readings]
@@ -86,15 +85,14 @@ def memory() -> list[Target]:
     return [Target("Memory growth over a million steps", max(sizes) - sizes[0], 0.25, "MB")]
 
 
-def _long_flight() -> list[tuple[int, float, int]]:
+def _long_flight(stride: int) -> list[tuple[int, float, int]]:
     """Return readings after a warm-up, which is one pass over the flights."""
     settings, flights = hourglass()
     ticks = [inputs for flight in flights for inputs in flight]
     safety, endless, readings = SafetyFilter(settings), cycle(ticks), []
     for reading in range(_READINGS + 1):
-        for inputs in islice(endless, _STEPS // _READINGS if reading else len(ticks)):
+        for inputs in islice(endless, stride if reading else len(ticks)):
             safety.step(*inputs)
         gc.collect()
-        steps = reading * _STEPS // _READINGS
-        readings.append((steps, memory_mb("self", "VmRSS"), sys.getallocatedblocks()))
+        readings.append((reading * stride, memory_mb("self", "VmRSS"), sys.getallocatedblocks()))
     return readings

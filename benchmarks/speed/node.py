@@ -5,18 +5,19 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
+from typing import Any
 
+from cbf_safety_filter import load_config
 from cbf_safety_filter.ros.processes import private_environment
 from cbf_safety_filter.sim.report import table
 
+from .flights import HOURGLASS
 from .timing import ROOT, Target, percentiles
 
-_LEG_S = 15.0
 
-
-def drive(seconds: float) -> dict:
+def drive(job: str) -> Any:
     """Run the driver on loopback in a domain of its own, and return what it measured."""
-    command = [sys.executable, "-m", f"{__package__}.driver", str(seconds)]
+    command = [sys.executable, "-m", f"{__package__}.driver", job]
     done = subprocess.run(command, cwd=ROOT, env=private_environment(), stdout=subprocess.PIPE)
     if done.returncode:
         raise SystemExit("The node could not be measured; the error is above.")
@@ -25,7 +26,7 @@ def drive(seconds: float) -> dict:
 
 def node() -> list[Target]:
     """The node beside a do-nothing relay with the same rate and executor, over DDS."""
-    legs = drive(_LEG_S)["legs"]
+    legs = drive("fly")
     head = "Hz", "passed", "CPU/tick mean", "median", "p99", "latency", "p99", "jitter", "p99"
     rows = [["microseconds", *head]]
     for pilot, leg in legs.items():
@@ -48,9 +49,13 @@ def node() -> list[Target]:
         "publishing a state to publishing its command, with the wait for the timer, and can be\n"
         "traced only while commands pass. Jitter is how far an interval is from the period."
     )
+    slowest = min(seen["rate"] for leg in legs.values() for seen in leg.values())
+    busy = slowest < 0.95 * load_config(HOURGLASS).rate
+    if busy:
+        print("Over 5% of ticks were missed, which distorts all of these. Use a quiet machine.")
     return [
         Target(
-            f"Node's mean CPU per tick / relay's ({pilot} pilot)",
+            f"Node's CPU per tick / relay's ({pilot} pilot{'; ticks missed' * busy})",
             leg["node"]["cpu_mean"] / leg["relay"]["cpu_mean"],
             2.0,
         )

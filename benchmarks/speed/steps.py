@@ -23,7 +23,7 @@ from .timing import ROUND, Target, Tick, interleave, timed, timing_rows
 
 _OURS = "SafetyFilter.step"
 # Vertices that give about 20 clusters, and about 200.
-_GROWING = {"corridor": (zigzag, 44, 404), "pillared hall": (pillars, 20, 128)}
+_GROWING = {"corridor": (zigzag, 40, 400), "pillared hall": (pillars, 16, 136)}
 
 
 def step() -> list[Target]:

@@ -38,8 +38,7 @@ class Target:
         return "met" if met else "NOT MET"
 
     def row(self) -> list[str]:
-        digits = 2 if self.unit == "x" else 3
-        value = "-" if self.value is None else f"{round(self.value, digits):g} {self.unit}"
+        value = "-" if self.value is None else f"{self.value:.2f} {self.unit}"
         bound = f"{'below' if self.strict else 'at most'} {self.most:g} {self.unit}"
         return [self.figure, value, bound, self.verdict]
 
