@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
-from shapely import LinearRing, Polygon
 
 from cbf_safety_filter.quadrotor.values import Status
 from cbf_safety_filter.room import Room
@@ -30,12 +29,8 @@ def colour_of(label: str) -> str:
 def draw_room(axes: Axes, room: Room) -> None:
     """Draw the room from above, with what is solid in grey, and frame the view round it."""
     rings = [np.array([*ring, ring[0]]) for ring in room.outlines]
-    shapes = [Polygon(ring) for ring in rings]
-    wound = []
-    for ring, shape in zip(rings, shapes, strict=True):
-        # A ring inside another is an obstacle, and is left unfilled if wound the other way.
-        hole = sum(other.contains(shape) for other in shapes) % 2 == 0
-        wound.append(Outline(ring[::-1] if LinearRing(ring).is_ccw == hole else ring, closed=True))
+    # An obstacle's ring runs the other way round, which leaves it unfilled.
+    wound = [Outline(ring, closed=True) for ring in rings]
     axes.set_facecolor("0.88")
     axes.add_patch(PathPatch(Outline.make_compound_path(*wound), fc="white", lw=1.8, zorder=0.5))
     axes.plot([], [], color="black", lw=1.8, label="wall")
