@@ -4,7 +4,7 @@
     python benchmarks/baseline.py --tune     search for the baseline's gains again, and print them
 
 The search looks for the least timid gains that break no limit on its own hostile flights, whose
-seeds the table does not use. SafetyFilter tunes itself, and has seen no flight.
+seeds the table does not use. SafetyFilter tunes itself, by rules that every vehicle shares.
 """
 
 from __future__ import annotations
