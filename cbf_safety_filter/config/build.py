@@ -19,7 +19,8 @@ from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor.settings import Limits, Settings, Uncertainty, Vehicle
 
 _MOST_FAULTS = 50
-_STANDARD_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+# A running node has these too, so `ros2 param dump` writes them beside the configuration.
+_STANDARD_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides", "config_file")
 _GROUPS = {row.key.rpartition(".")[0] for row in SCHEMA} - {""}
 
 

@@ -14,6 +14,7 @@ SLOW = "    limits: {speed: 1.0}\n"
 STANDARD = """\
     use_sim_time: true
     start_type_description_service: false
+    config_file: dumped_from.yaml
     qos_overrides:
       /parameter_events: {publisher: {depth: 1000}}
 """
