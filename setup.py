@@ -49,7 +49,8 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
     data_files=data_files,
-    install_requires=["numpy>=1.21", "osqp>=1.0,<2", "pyyaml>=5.4", "scipy>=1.8", "shapely>=2.1"],
+    # chain/qp.py calls OSQP below its Python wrapper, so each minor release must be tried first.
+    install_requires=["numpy>=1.21", "osqp~=1.1.0", "pyyaml>=5.4", "scipy>=1.8", "shapely>=2.1"],
     extras_require={"plot": PLOT, "sim": SIM, "ros": ROS + SIM, "test": TEST, "lint": LINT},
     entry_points={
         "console_scripts": [
