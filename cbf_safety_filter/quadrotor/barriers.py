@@ -114,7 +114,8 @@ class Barriers:
         self.wall_count = len(walls)
         self._lines = [(*wall.normal, wall.offset) for wall in fit.cluster.walls]
         self.names = [constraint.name for constraint in table]
-        self.priorities = np.array([int(constraint.priority) for constraint in table[:-4]])
+        self.priorities = np.eye(len(Priority))[[constraint.priority for constraint in table[:-4]]]
+        """For each horizontal constraint, a one in the column of its priority."""
         self.normal_pairs = [constraint.normal for constraint in table[:-4]]
         self.normals: Array = np.array(self.normal_pairs)
         """Each horizontal constraint reads: normal . snap + c >= 0."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cbf_safety_filter.chain.qp import Workspace
+from cbf_safety_filter.chain.qp import Array, Workspace
 from cbf_safety_filter.quadrotor.airframe import Airframe
 from cbf_safety_filter.quadrotor.barriers import Priority
 from cbf_safety_filter.quadrotor.demands import Demands
@@ -18,6 +18,8 @@ _FIXED, _SLOTS = 7, 6
 """Rows for the four rotors, the room's height, the band and yaw; and slots for half-planes."""
 _GIVE = (1 / 300, 1 / 40, 1 / 6, 1 / 40, 1 / 6, 1 / 4)
 """One over the root of each slack's weight: for each priority, then for the last fixed rows."""
+_SLACKS = np.diag(_GIVE)[: len(Priority)]
+_ONES = np.ones(4)
 _MOST_SNAP = 1.5
 """The most that is asked for, as a multiple of A_3."""
 _TORQUE_RESERVE = 0.1
@@ -30,6 +32,8 @@ class Relaxer:
     """The problem with one weighted slack for each kind of demand, in a warm OSQP workspace."""
 
     def __init__(self, airframe: Airframe) -> None:
+        self._airframe = airframe
+        self._torques = np.array(airframe.effects[1:3])
         self._rows = rows = ThrustRows(airframe)
         # Conflicting rows have large multipliers, which a large rho reaches sooner.
         self._workspace = Workspace(
@@ -46,48 +50,55 @@ class Relaxer:
         self, demands: Demands, target: Sequence[float], box: Box
     ) -> list[float] | None:
         """Return thrusts in the box that break the least important demands, or None on failure."""
-        workspace, rows, priorities = self._workspace, self._rows, demands.barriers.priorities
-        tuning = demands.barriers.fit.tuning
-        # Far outside its set a barrier asks for the impossible, which would drown the others out.
-        most = _MOST_SNAP * tuning.horizontal.levels[2].authority
-        demands.offsets = np.maximum(demands.offsets, -most)
-        # Rotors that all push flat out have no torque left with which to level the vehicle.
-        leaning = min(math.hypot(*demands.chains.acceleration) / tuning.acceleration, 1.0)
-        most_lift = (1.0 - _TORQUE_RESERVE * leaning) * rows.lift.dot(box[1]) * rows.lift_length
-        room, band = ((min(low, most_lift), high) for low, high in (demands.room, demands.band))
-        workspace.lower[:_FIXED], workspace.upper[:_FIXED] = zip(
-            *zip(*box, strict=True),
-            _interval(room, rows.lift_length),
-            _interval(band, rows.lift_length),
-            _interval(demands.yawing, rows.yaw_length),
-            strict=True,
-        )
-        clear_rows(workspace, _FIXED)
+        workspace = self._workspace
+        self._bound(demands, box)
+        rows, lower = self._half_planes(demands)
         goal = np.array([*target, *[0.0] * len(_GIVE)])
-        lengths = rows.lengths(demands)
-        slack = demands.slack(rows.snap(demands, target)) / lengths
-        pending = [int(np.where(priorities == p, slack, np.inf).argmin()) for p in Priority]
-        slots: list[int] = []
+        slack = rows.dot(goal) - lower
+        kinds = demands.barriers.priorities
+        slots: list[int] = np.where(kinds, slack[:, None], np.inf).argmin(axis=0).tolist()
+        clear_rows(workspace, _FIXED + len(slots))
         thrusts = None
         for _ in range(MOST_ROUNDS):
-            for index in pending:
-                row = _FIXED + take_slot(slots, _SLOTS, index, slack)
-                rows.place(workspace, row, demands, index)
-                workspace.rows[row, 4:] = 0.0
-                workspace.rows[row, 4 + priorities[index]] = _GIVE[priorities[index]]
+            used = slice(_FIXED, _FIXED + len(slots))
+            workspace.rows[used], workspace.lower[used] = rows.take(slots, 0), lower.take(slots)
             solution = workspace.solve(goal, or_best=True)
             if solution is None:
                 break
             thrusts = solution[:4]
-            slack = demands.slack(rows.snap(demands, thrusts)) / lengths
-            slack += np.multiply(solution[4:], _GIVE)[priorities]
-            pending = [int(slack.argmin())]
-            if slack[pending[0]] > -1e-3 * rows.unit or pending[0] in slots:
+            slack = rows.dot(solution) - lower
+            worst = int(slack.argmin())
+            if slack.item(worst) > -1e-3 * self._rows.unit or worst in slots:
                 break
+            take_slot(slots, _SLOTS, worst, slack)
         return thrusts
 
+    def _bound(self, demands: Demands, box: Box) -> None:
+        """Write the bounds on the rotors, the lift and yaw."""
+        rows, tuning = self._rows, demands.barriers.fit.tuning
+        # Rotors that all push flat out have no torque left with which to level the vehicle.
+        leaning = min(math.hypot(*demands.chains.acceleration) / tuning.acceleration, 1.0)
+        most = (1.0 - _TORQUE_RESERVE * leaning) * self._airframe.accelerations(box[1])[0]
+        room = _interval(min(demands.room[0], most), demands.room[1], rows.lift_length)
+        band = _interval(min(demands.band[0], most), demands.band[1], rows.lift_length)
+        yaw = _interval(*demands.yawing, rows.yaw_length)
+        self._workspace.lower[:_FIXED] = *box[0], room[0], band[0], yaw[0]
+        self._workspace.upper[:_FIXED] = *box[1], room[1], band[1], yaw[1]
 
-def _interval(bounds: Pair, length: float) -> Pair:
+    def _half_planes(self, demands: Demands) -> tuple[Array, Array]:
+        """Return every half-plane on the snap as a row on thrusts and slacks, and its bound."""
+        barriers, chains = demands.barriers, demands.chains
+        per_rotor = np.array((chains.snap_per_roll, chains.snap_per_pitch)).T.dot(self._torques)
+        rows = barriers.normals.dot(per_rotor)
+        lengths = np.sqrt((rows * rows).dot(_ONES))
+        # Far outside its set a barrier asks for the impossible, which would drown the others out.
+        most = _MOST_SNAP * barriers.fit.tuning.horizontal.levels[2].authority
+        offsets = np.maximum(demands.offsets, -most) + barriers.normals.dot(chains.snap)
+        rows = np.concatenate((rows / lengths[:, None], barriers.priorities.dot(_SLACKS)), axis=1)
+        return rows, -offsets / lengths
+
+
+def _interval(low: float, high: float, length: float) -> Pair:
     """Scale two bounds, which meet in the middle if they have crossed."""
-    low, high = bounds[0] / length, bounds[1] / length
+    low, high = low / length, high / length
     return (low, high) if low <= high else (0.5 * (low + high),) * 2

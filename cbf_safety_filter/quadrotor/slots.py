@@ -43,12 +43,6 @@ class ThrustRows:
         _, roll, pitch, _ = self._accelerations(thrusts)
         return demands.snap(roll, pitch)
 
-    def lengths(self, demands: Demands) -> Array:
-        """Return the snap per newton across each half-plane."""
-        per_rotor = np.array(demands.chains[3:5]).T.dot((self._roll, self._pitch))
-        lengths: Array = np.linalg.norm(demands.barriers.normals.dot(per_rotor), axis=1)
-        return lengths
-
     def place(self, workspace: Workspace, row: int, demands: Demands, index: int) -> None:
         """Write a half-plane on the snap into a row."""
         nx, ny = demands.barriers.normal_pairs[index]
