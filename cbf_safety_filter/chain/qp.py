@@ -29,7 +29,8 @@ class Workspace:
     """One warm OSQP workspace: minimise |u - target|^2 subject to lower <= rows @ u <= upper.
 
     Write the problem into ``rows``, ``lower`` and ``upper``, then call ``solve``. The rows should
-    have about unit length, since they are not scaled again.
+    have about unit length, since they are not scaled again. Entries where ``pattern`` is zero
+    are left out, which makes each iteration cheaper.
     """
 
     def __init__(
@@ -40,18 +41,20 @@ class Workspace:
         tolerance: float = TOLERANCE,
         rho: float = 1.4,
         iterations: int = 4000,
+        pattern: ArrayLike | None = None,
     ) -> None:
         self._entries = np.zeros(size * count)
         self._rho = rho
         self.rows: Array = self._entries.reshape(size, count).T
         self.lower: Array = np.full(count, -UNBOUNDED)
         self.upper: Array = np.full(count, UNBOUNDED)
-        pattern = sparse.csc_matrix(np.ones((count, size)))
+        used = np.ones((count, size)) if pattern is None else np.not_equal(pattern, 0) * 1.0
+        self._used = np.flatnonzero(used.T)
         problem = osqp.OSQP()
         problem.setup(
             sparse.identity(size, format="csc"),
             np.zeros(size),
-            pattern,
+            sparse.csc_matrix(used),
             self.lower,
             np.ones(count),
             verbose=False,
@@ -80,7 +83,7 @@ class Workspace:
         # OSQP answers a refused update with the previous problem's solution.
         if not (
             solver.update_data_vec(-target, self.lower, self.upper)
-            or solver.update_data_mat(None, None, self._entries, None)
+            or solver.update_data_mat(None, None, self._entries.take(self._used), None)
         ):
             solver.solve()
             info = self._info
@@ -96,7 +99,8 @@ class Workspace:
     def reset(self) -> None:
         """Forget the warm start, which a failed solve leaves poisoned."""
         self._solver.warm_start(*self._origin)
-        self._solver.update_rho(self._rho)
+        if self._info.rho_updates:
+            self._solver.update_rho(self._rho)
 
 
 class NearestPoint:

@@ -34,8 +34,14 @@ class Projector:
 
     def __init__(self, airframe: Airframe) -> None:
         self._rows = ThrustRows(airframe)
-        self._workspace = Workspace(4, _FIXED + _SLOTS, tolerance=TOLERANCE * self._rows.unit)
-        self._workspace.rows[:_FIXED] = [*np.eye(4), self._rows.lift, self._rows.yaw]
+        fixed = np.vstack((np.eye(4), self._rows.lift, self._rows.yaw))
+        self._workspace = Workspace(
+            4,
+            _FIXED + _SLOTS,
+            tolerance=TOLERANCE * self._rows.unit,
+            pattern=np.vstack((fixed, np.ones((_SLOTS, 4)))),
+        )
+        self._workspace.rows[:_FIXED] = fixed
         # Twice as fast as assigning to a slice.
         self._pack: Callable[..., None] = struct.Struct(f"{_FIXED}d").pack_into
         self._filled = 0

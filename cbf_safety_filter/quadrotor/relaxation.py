@@ -35,6 +35,10 @@ class Relaxer:
         self._airframe = airframe
         self._torques = np.array(airframe.effects[1:3])
         self._rows = rows = ThrustRows(airframe)
+        pattern = np.zeros((_FIXED + _SLOTS, 4 + len(_GIVE)))
+        pattern[:_FIXED, :4] = [*np.eye(4), rows.lift, rows.lift, rows.yaw]
+        pattern[4:_FIXED, 4 + len(Priority) :] = np.diag(_GIVE[len(Priority) :])
+        pattern[_FIXED:, : 4 + len(Priority)] = 1.0
         # Conflicting rows have large multipliers, which a large rho reaches sooner.
         self._workspace = Workspace(
             4 + len(_GIVE),
@@ -42,9 +46,9 @@ class Relaxer:
             tolerance=_TOLERANCE * rows.unit,
             rho=100.0,
             iterations=2000,
+            pattern=pattern,
         )
-        self._workspace.rows[:_FIXED, :4] = [*np.eye(4), rows.lift, rows.lift, rows.yaw]
-        self._workspace.rows[4:_FIXED, 4 + len(Priority) :] = np.diag(_GIVE[len(Priority) :])
+        self._workspace.rows[:_FIXED] = pattern[:_FIXED]
 
     def least_harmful(
         self, demands: Demands, target: Sequence[float], box: Box
