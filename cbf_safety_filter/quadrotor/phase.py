@@ -51,7 +51,7 @@ class Phase:
         self.configure(settings, airframe)
         self._on_ground = on_ground
         self._land_at_once = False
-        self._stood_at = self._timer = self._free_strength = 0.0
+        self._stood_at = self._timer = self._free_strength = self._on_trial = 0.0
 
     def configure(self, settings: Settings, airframe: Airframe) -> None:
         """Take new settings, in the same stage."""
@@ -94,17 +94,14 @@ class Phase:
         elif self.stage is Stage.LANDING:
             self._watch_for_touchdown(motion, strength, elapsed)
         elif self.stage is Stage.LANDED:
-            self._timer = self._timer + elapsed if self.is_low(motion, command) else 0.0
-            self._stood_at = motion.position[2]
-            if self._timer > _QUIET_TIME:
-                self._enter(Stage.GROUND)
+            self._stay_down(motion, command, elapsed)
         if self.stage is Stage.GROUND:
             self._watch_for_take_off(motion, command, elapsed)
 
     def _enter(self, stage: Stage) -> None:
         self.stage = stage
         self.lifting = self.risen = False
-        self._timer = self._free_strength = 0.0
+        self._timer = self._free_strength = self._on_trial = 0.0
 
     def is_still(self, motion: Motion) -> bool:
         """Whether the vehicle neither moves nor turns, give or take the noise."""
@@ -167,3 +164,14 @@ class Phase:
         supported = strength > _TOUCHDOWN_SUPPORT * self._free_strength
         if self._timer > (_TOUCHDOWN_TIME if supported else 10.0 * _TOUCHDOWN_TIME):
             self._enter(Stage.LANDED)
+            self._on_trial = 2.0 * self._time_to_fall
+
+    def _stay_down(self, motion: Motion, command: Sequence[float] | None, elapsed: float) -> None:
+        """An updraught can pass for the ground, so a vehicle that falls once idle is caught."""
+        self._on_trial -= elapsed
+        self._timer = self._timer + elapsed if self.is_low(motion, command) else 0.0
+        self._stood_at = motion.position[2]
+        if self._on_trial > 0.0 and motion.velocity[2] < -DESCENT_SPEED - self._still_speed:
+            self._enter(Stage.LANDING)
+        elif self._timer > _QUIET_TIME:
+            self._enter(Stage.GROUND)

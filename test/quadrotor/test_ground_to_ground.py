@@ -6,7 +6,16 @@ import pytest
 from trials import VEHICLES, filtered, hover, idle, x500
 
 from cbf_safety_filter import SafetyFilter, Status
-from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim import (
+    Conditions,
+    Gust,
+    Motion,
+    Plant,
+    Rammer,
+    RandomThrusts,
+    Tracker,
+    fly,
+)
 
 
 def noisy(rng, x, y, z):
@@ -112,6 +121,25 @@ def test_it_lands_softly_and_stays_down_whatever_the_pilot_sends(name):
     assert max(flight.touchdown_speeds) < 0.6
     assert (flight.statuses[-1], list(flight.thrusts[-1])) == (Status.GROUNDED, idle(settings))
     assert not safety.airborne
+
+
+def test_an_updraught_that_stalls_a_landing_is_not_taken_for_the_ground():
+    settings = x500(rate=100.0)
+    safety = SafetyFilter(settings)
+    safety.land()
+    stalling = Conditions(gust=Gust(1.0, 0.6, (0.0, 0.0, 3.5)))
+    start = Motion.level(0, 0, 2.5)
+    flight = fly(settings, lambda t, m: None, start, duration=9, safety=safety, conditions=stalling)
+    assert flight.touchdown_speeds[0] < 0.6
+
+
+def test_it_can_land_on_something_above_the_floor():
+    settings = x500(rate=100.0)
+    safety, on_a_table = SafetyFilter(settings), Motion.level(0, 0, 1.2).as_state()
+    safety.step(on_a_table, hover(settings))
+    safety.land()
+    results = [safety.step(on_a_table, hover(settings)) for _ in range(200)]
+    assert (results[0].status, results[-1].status) == (Status.FALLBACK, Status.GROUNDED)
 
 
 def test_after_a_landing_the_pilot_is_heard_again_once_it_has_idled():
