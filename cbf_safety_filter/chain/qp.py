@@ -18,6 +18,7 @@ UNBOUNDED = 1e20
 TOLERANCE = 1e-6
 """OSQP's default, 1e-3, gives answers that are wrong by hundredths of a newton."""
 
+_SECOND_RHO = 10.0
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _UNFINISHED = (
     int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE),
@@ -40,7 +41,7 @@ class Workspace:
         *,
         tolerance: float = TOLERANCE,
         rho: float = 1.4,
-        iterations: int = 4000,
+        iterations: int = 2000,
         pattern: ArrayLike | None = None,
     ) -> None:
         self._entries = np.zeros(size * count)
@@ -86,21 +87,21 @@ class Workspace:
             or solver.update_data_mat(None, None, self._entries.take(self._used), None)
         ):
             solver.solve()
-            info = self._info
+            info, adapted = self._info, False
+            if info.status_val in _UNFINISHED and not or_best:
+                # Rarely, rho swings between its extremes for ever. Another start may escape that.
+                solver.warm_start(*self._origin)
+                solver.update_rho(_SECOND_RHO)
+                solver.solve()
+                adapted = True
+            if adapted or info.rho_updates:
+                solver.update_rho(self._rho)
             if info.status_val == _SOLVED or (or_best and info.status_val in _UNFINISHED):
                 answer: list[float] = self._solution.x.tolist()
-                if info.rho_updates:
-                    solver.update_rho(self._rho)
                 if math.hypot(*answer) < UNBOUNDED:  # False for a NaN
                     return answer
-        self.reset()
+        solver.warm_start(*self._origin)  # A failed solve leaves the warm start poisoned.
         return None
-
-    def reset(self) -> None:
-        """Forget the warm start, which a failed solve leaves poisoned."""
-        self._solver.warm_start(*self._origin)
-        if self._info.rho_updates:
-            self._solver.update_rho(self._rho)
 
 
 class NearestPoint:

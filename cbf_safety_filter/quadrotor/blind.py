@@ -7,7 +7,7 @@ import math
 from cbf_safety_filter.quadrotor.airframe import Airframe
 from cbf_safety_filter.quadrotor.lift import lead
 from cbf_safety_filter.quadrotor.model import Model
-from cbf_safety_filter.quadrotor.motion import Motion
+from cbf_safety_filter.quadrotor.motion import Motion, tamed
 from cbf_safety_filter.quadrotor.safety_pilot import SafetyPilot
 from cbf_safety_filter.quadrotor.settings import GRAVITY
 
@@ -34,7 +34,7 @@ class BlindDescent:
     def command(self, model: Model, pilot: SafetyPilot, elapsed: float) -> list[float]:
         """Return the thrusts, ``elapsed`` seconds after the last."""
         self._time += elapsed
-        self._motion = model.predict(self._motion, elapsed)
+        self._motion = tamed(model.predict(self._motion, elapsed))
         ahead = lead(self._motion, model)
         thrusts = pilot.track(model, ahead, ahead.velocity)
         return self._airframe.clip([(1.0 - _SHORTFALL) * f for f in thrusts])

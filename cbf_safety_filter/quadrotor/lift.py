@@ -21,6 +21,7 @@ Pair = tuple[float, float]
 
 LEAST_UPRIGHT = 0.35
 """The b_z, about 70 degrees of tilt, below which the chains are too near their singularity."""
+_FASTEST_SPIN = 100.0
 
 
 class Chains(NamedTuple):
@@ -64,12 +65,12 @@ def lead(motion: Motion, model: Model) -> Motion:
 
 
 def lift_to_chains(motion: Motion, model: Model) -> Chains | None:
-    """Return the chains, or None for a vehicle that is too far from upright."""
+    """Return the chains, or None for a vehicle that is too far from upright, or tumbling."""
     bx, by, bz = thrust_axis(motion.orientation)
-    if bz < LEAST_UPRIGHT:
+    p, q, r = motion.spin
+    if bz < LEAST_UPRIGHT or p * p + q * q + r * r > _FASTEST_SPIN * _FASTEST_SPIN:
         return None
     (xx, xy, xz), (yx, yy, yz) = rotor_plane(motion.orientation)
-    p, q, r = motion.spin
     tx, ty, scale = bx / bz, by / bz, GRAVITY / bz
     roll_x, roll_y = scale * (tx * yz - yx), scale * (ty * yz - yy)
     pitch_x, pitch_y = scale * (xx - tx * xz), scale * (xy - ty * xz)

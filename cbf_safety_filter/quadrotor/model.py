@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cbf_safety_filter.quadrotor.airframe import Airframe, Vector
-from cbf_safety_filter.quadrotor.motion import Motion, thrust_axis, turned
+from cbf_safety_filter.quadrotor.motion import Motion, tamed, thrust_axis, turned
 from cbf_safety_filter.quadrotor.motors import Motors
 from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
 
@@ -33,7 +33,7 @@ class Model:
     def predict(self, motion: Motion, ago: float) -> Motion:
         """Carry a motion from ``ago`` seconds back to the arrival of the next command."""
         while ago > _LONGEST_STRIDE:
-            motion = self.stride(motion, ago, ago - 0.5 * _LONGEST_STRIDE)
+            motion = tamed(self.stride(motion, ago, ago - 0.5 * _LONGEST_STRIDE))
             ago -= 0.5 * _LONGEST_STRIDE
         return self.stride(motion, ago, 0.0) if ago > 0.0 else motion
 

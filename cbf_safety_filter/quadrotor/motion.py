@@ -54,6 +54,12 @@ def _numbers(state: State, name: str, count: int, largest: float) -> Any:
     raise StateError(f"state.{name} is {given!r}: give {count} finite numbers")
 
 
+def tamed(motion: Motion) -> Motion:
+    """Return the motion with its spin clipped: a long prediction of a fast one diverges."""
+    p, q, r = (min(max(rate, -_FASTEST), _FASTEST) for rate in motion.spin)
+    return motion._replace(spin=(p, q, r))
+
+
 def turned(orientation: Four, x: float, y: float, z: float) -> Four:
     """Return the orientation after turning by the body-frame rotation vector (x, y, z)."""
     qx, qy, qz, qw = orientation

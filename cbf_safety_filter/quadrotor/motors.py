@@ -15,6 +15,8 @@ from cbf_safety_filter.quadrotor.airframe import Airframe, Four
 
 MEMORY = 1.0
 """Seconds of commands that are kept, besides the delay. An older state is taken to be this old."""
+_LEAST_SHARE = 0.2
+"""The share of its hover thrust below which a rotor's response is not trusted."""
 
 
 class Motors:
@@ -25,6 +27,9 @@ class Motors:
         self._lag = lag
         self._period = period
         self._usual = self._decays(period)
+        self._least = [max(_LEAST_SHARE * share, airframe.low) for share in airframe.hover]
+        self.surely_brisk = max(self._least)
+        """A command of at least this on every rotor meets ``brisk``."""
         self._history: deque[tuple[float, Four]] = deque(
             maxlen=math.ceil((MEMORY + delay) / period) + 2
         )
@@ -101,6 +106,19 @@ class Motors:
         left, (a, b, c, d), (u, v, w, x) = self._usual[0], self._speeds, command
         a, b, c, d = sqrt(u) - a, sqrt(v) - b, sqrt(w) - c, sqrt(x) - d
         return u - left * a * a, v - left * b * b, w - left * c * c, x - left * d * d
+
+    def brisk(self, lowest: Sequence[float]) -> list[float]:
+        """Raise the lowest effective thrusts so that no rotor slows to a crawl.
+
+        How a rotor spins up from near rest differs most from one vehicle to the next.
+        """
+        left = self._usual[0]
+        bounds = []
+        for low, least, speed in zip(lowest, self._least, self._speeds):  # noqa: B905
+            spare = speed * speed - least
+            bound = least - spare * left / (1.0 - left) if spare > 0.0 else least
+            bounds.append(bound if bound > low else low)
+        return bounds
 
     def command_for(self, effective: Sequence[float]) -> list[float]:
         """Invert ``effective``, and hold the answer within the limits."""

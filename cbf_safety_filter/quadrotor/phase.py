@@ -14,7 +14,12 @@ DESCENT_SPEED = 0.4
 """m/s, in a landing."""
 _RISEN = 0.1
 """Metres above where it stood at which a vehicle has taken off."""
-_ROOM_TO_FALL = 0.15
+ROOM_TO_FALL = 0.15
+"""Metres above the floor in which a vehicle that was wrongly left idling is caught."""
+_LEG_HEIGHT = 0.4
+"""A still vehicle this near to zero height may well be standing, wherever the floor is set."""
+SUPPORTED = 1.6
+"""A lift that seems this much stronger than the model's is likely to be the ground's."""
 _STILL_SPIN = 0.2
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
 """A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
@@ -77,9 +82,9 @@ class Phase:
             self._enter(Stage.LANDING if self.stage is Stage.AIR or self.risen else Stage.LANDED)
 
     def doubt(self, motion: Motion, command: Sequence[float] | None) -> None:
-        """Take a state that has jumped. A simulator may have put the vehicle back on the ground."""
+        """Take a sign that a flying vehicle is standing after all, and test that if it idles."""
         idling = command is not None and self._is_idle(command) and self.is_still(motion)
-        if self.stage is Stage.AIR and idling and motion.position[2] < self._floor:
+        if self.stage is Stage.AIR and idling:
             self._stood_at = motion.position[2]
             self._enter(Stage.UNSURE)
 
@@ -112,13 +117,12 @@ class Phase:
 
     def _begin(self, motion: Motion, command: Sequence[float] | None) -> None:
         self._stood_at = height = motion.position[2]
+        low = height < self._floor + ROOM_TO_FALL or abs(height) < _LEG_HEIGHT
         if self._on_ground is not None:
             self._enter(Stage.GROUND if self._on_ground else Stage.AIR)
         elif height < self._floor:
             self._enter(Stage.GROUND)
-        elif (command is not None or height < self._floor + _ROOM_TO_FALL) and (
-            self.is_still(motion) and self._is_idle(command)
-        ):
+        elif (command is not None or low) and self.is_still(motion) and self._is_idle(command):
             self._enter(Stage.UNSURE)
         else:
             self._enter(Stage.AIR)

@@ -21,12 +21,13 @@ from cbf_safety_filter.quadrotor.model import Model
 from cbf_safety_filter.quadrotor.motion import Motion, checked, thrust_axis
 from cbf_safety_filter.quadrotor.motors import MEMORY
 from cbf_safety_filter.quadrotor.navigator import Navigator
-from cbf_safety_filter.quadrotor.phase import DESCENT_SPEED, Phase, Stage
+from cbf_safety_filter.quadrotor.phase import DESCENT_SPEED, ROOM_TO_FALL, SUPPORTED, Phase, Stage
 from cbf_safety_filter.quadrotor.safety_pilot import SafetyPilot
 from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
 from cbf_safety_filter.quadrotor.values import Result, State, Status
 
 _NO_FLOOR = 1e6
+_FLOOR_CLOSING_SPEED = 0.1
 
 
 class SafetyFilter:
@@ -125,7 +126,10 @@ class SafetyFilter:
             self._estimator.forget(self._model)
         elif self._estimator.update(model, motion, ago, span) or self._blind is not None:
             self.note_jump()
-            phase.doubt(motion, command)
+            if motion.position[2] < self.settings.room.floor:
+                phase.doubt(motion, command)  # A simulator may have put it back on the ground.
+        elif model.strength > SUPPORTED:
+            phase.doubt(motion, command)  # The pilot may have set it down above the floor.
         self._seen, self._blind = motion, None
         if phase.stage is Stage.AIR or phase.stage is Stage.LANDING:
             thrusts, status, active = self._fly(model.predict(motion, ago), command)
@@ -216,7 +220,8 @@ class SafetyFilter:
         low = phase.is_low(motion, command)
         if low and (not phase.lifting or phase.is_still(motion)):
             self._navigator.forget()
-            return command, Status.PASSED if phase.stage is Stage.UNSURE else Status.GROUNDED, ""
+            harmless = phase.stage is Stage.UNSURE and min(self.margins().values()) > ROOM_TO_FALL
+            return command, Status.PASSED if harmless else Status.GROUNDED, ""
         if thrust_axis(motion.orientation)[2] < 0.5 and not phase.risen:
             return self._idle, Status.GROUNDED, "tilt"  # It has fallen over.
         # A pilot who cuts the thrust in mid-hop leaves no torque, so only then is it raised.
@@ -271,7 +276,9 @@ class SafetyFilter:
             above = self._floor_drop = _NO_FLOOR
         elif self._floor_drop:
             # After take-off the floor's margin closes in behind the vehicle, without a shove.
-            self._floor_drop = min(self._floor_drop, max(1.5 * self._floor_rest - above, 0.0))
+            rest, margin = self._floor_rest, self.tuning.position_margin
+            closing = self._floor_drop - _FLOOR_CLOSING_SPEED * self._period
+            self._floor_drop = max(min(closing, 1.5 * rest - above, rest - margin), 0.0)
             above += self._floor_drop
         return coordinates(ahead, chains, self._model.wind, above, room.ceiling - height)
 

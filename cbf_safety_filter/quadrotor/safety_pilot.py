@@ -37,13 +37,14 @@ class SafetyPilot:
         """Brake, then hold that spot. With ``climb``, hold that vertical speed over it."""
         if self._spot is None and math.hypot(*motion.velocity) < _STOPPED:
             self._spot = motion.position
-        x, y, z = self._velocity_to(motion, self._spot or motion.position)
+        x, y, z = self._velocity_to(motion, self._spot or motion.position, self._position_gain)
         return self.track(model, motion, (x, y, z if climb is None else climb))
 
     def head_for(self, model: Model, motion: Motion, goal: Vector) -> list[float]:
         """Fly calmly to a point."""
         self._spot = None
-        return self.track(model, motion, self._velocity_to(motion, goal))
+        # The recovery ends short of the goal, so the overshoot of a brisker approach never comes.
+        return self.track(model, motion, self._velocity_to(motion, goal, 2.0 * self._position_gain))
 
     def track(self, model: Model, motion: Motion, velocity: Vector) -> list[float]:
         """Return the thrusts that follow a velocity, from any attitude."""
@@ -68,11 +69,11 @@ class SafetyPilot:
             yaw - ar,
         )
 
-    def _velocity_to(self, motion: Motion, goal: Vector) -> Vector:
+    def _velocity_to(self, motion: Motion, goal: Vector, gain: float) -> Vector:
         x, y, z = (to - at for to, at in zip(goal, motion.position, strict=True))
         distance = math.hypot(x, y, z)
         stoppable = math.sqrt(self._tuning.braking * distance)
-        scale = min(self._position_gain, min(self._speed, stoppable) / (distance + 1e-9))
+        scale = min(gain, min(self._speed, stoppable) / (distance + 1e-9))
         return x * scale, y * scale, z * scale
 
     def _rates_towards(self, motion: Motion, ax: float, ay: float) -> tuple[float, float]:

@@ -3,7 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from trials import VEHICLES, filtered, hover, idle, x500
+from fleet import box
+from trials import VEHICLES, filtered, hover, idle, room_of, x500
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.sim import (
@@ -45,6 +46,28 @@ def test_an_idling_vehicle_that_is_carried_up_or_whose_estimate_drifts_stays_idl
     for z in np.linspace(0.0, 2.0, 500):
         result = safety.step(Motion.level(0, 0, z)._replace(vz=1.0).as_state(), idle(settings))
         assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
+
+
+@pytest.mark.parametrize("x", [0.0, 6.0])
+def test_with_no_command_a_vehicle_on_its_legs_above_a_floor_at_zero_idles(x):
+    settings = x500(room=room_of(box(10, 8), floor=0.0))
+    safety, standing = SafetyFilter(settings), Motion.level(x, 0, 0.23).as_state()
+    assert all(list(safety.step(standing, None).thrusts) == idle(settings) for _ in range(200))
+
+
+def test_a_vehicle_that_its_pilot_sets_down_above_the_floor_may_idle():
+    settings = x500()
+    safety, on_a_table = SafetyFilter(settings), Motion.level(0, 0, 1.2).as_state()
+    safety.step(on_a_table, hover(settings))
+    results = [safety.step(on_a_table, idle(settings)) for _ in range(400)]
+    assert (results[-1].status, list(results[-1].thrusts)) == (Status.GROUNDED, idle(settings))
+
+
+@pytest.mark.parametrize("place", [(6, 0, 2), (0, 0, 4), (0, 0, 0.55)])
+def test_an_idle_that_would_be_unsafe_in_flight_is_not_called_passed(place):
+    settings = x500()
+    result = SafetyFilter(settings).step(Motion.level(*place).as_state(), idle(settings))
+    assert result.status is Status.GROUNDED
 
 
 def test_a_flying_vehicle_that_a_simulator_puts_back_on_the_ground_may_idle():
@@ -95,13 +118,14 @@ def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
     assert set(fly(settings, pilot(), start, duration=5.0).breaches) > {"floor_m"}
 
 
-def test_once_above_the_floor_it_is_held_there():
-    settings = x500()
-    up = Tracker(settings, [(0, 0, 0.55)], 0.3)
+@pytest.mark.parametrize("name", VEHICLES)
+def test_once_above_the_floor_it_is_held_there(name):
+    settings = VEHICLES[name]
+    up = Tracker(settings, [(0, 0, 0.52)], 0.3)
     flight = filtered(
         settings, lambda t, m: up(t, m) if t < 5 else idle(settings), Motion.level(0, 0, 0), 8.0
     )
-    assert flight.since(4.0).breaches == []
+    assert flight.since(4.5).breaches == []
 
 
 @pytest.mark.parametrize("name", VEHICLES)

@@ -1,13 +1,14 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box
+from fleet import box, make_vehicle
 from trials import VEHICLES, filtered, largest_step, x500
 
-from cbf_safety_filter import Status
+from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.quadrotor import GRAVITY, Uncertainty
-from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
 from cbf_safety_filter.sim.scenarios import random_start
 
 ROOMS = {
@@ -85,3 +86,14 @@ def test_a_noisier_state_is_given_wider_margins():
     flight = filtered(noisy, pilot, Motion.level(1, 0, 1.5), 5.0, conditions=conditions)
     assert min(flight.margins["wall_m"], flight.margins["floor_m"]) > 3 * 0.03
     assert Status.RECOVERING not in flight.statuses
+
+
+def test_no_rotor_is_left_at_a_crawl_from_which_its_response_is_unknown():
+    settings = x500(vehicle=replace(make_vehicle(1.0, 2.5, 0.03), thrust_min=0.0), rate=100.0)
+    safety, plant = SafetyFilter(settings), Plant(settings, Motion.level(0, 0, 2))
+    yaw_flat_out, slowest = [6.0, 0.0, 6.0, 0.0], []
+    for _ in range(100):
+        plant.command(safety.step(plant.motion.as_state(), yaw_flat_out).thrusts)
+        plant.advance()
+        slowest.append(min(plant.thrusts))
+    assert 0.18 < min(slowest) / (GRAVITY / 4) < 0.3

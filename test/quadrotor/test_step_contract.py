@@ -57,9 +57,10 @@ def test_a_zero_quaternion_and_an_age_that_is_no_number_are_refused():
 
 
 @pytest.mark.filterwarnings("error")
-def test_any_finite_input_gives_thrusts_within_the_limits(capfd):
+@pytest.mark.parametrize("inertia", [(0.024, 0.024, 0.044), (0.015, 0.04, 0.05)])
+def test_any_finite_input_gives_thrusts_within_the_limits(inertia, capfd):
     rng = np.random.default_rng(0)
-    safety = SafetyFilter(SETTINGS)
+    safety = SafetyFilter(x500(vehicle=replace(SETTINGS.vehicle, inertia=inertia)))
 
     def wild(count):
         return rng.normal(size=count) * 10.0 ** rng.choice([-300, -2, 0, 0, 0, 1, 3, 300])
