@@ -89,7 +89,8 @@ def test_a_noisier_state_is_given_wider_margins():
 
 
 def test_no_rotor_is_left_at_a_crawl_from_which_its_response_is_unknown():
-    settings = x500(vehicle=replace(make_vehicle(1.0, 2.5, 0.03), thrust_min=0.0), rate=100.0)
+    slow_to_yaw = replace(make_vehicle(1.0, 2.5, 0.03), thrust_min=0.0, torque_coefficient=0.002)
+    settings = x500(vehicle=slow_to_yaw, rate=100.0)
     safety, plant = SafetyFilter(settings), Plant(settings, Motion.level(0, 0, 2))
     yaw_flat_out, slowest = [6.0, 0.0, 6.0, 0.0], []
     for _ in range(100):
