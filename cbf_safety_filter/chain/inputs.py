@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.chain.checks import Array, numbers, positive
+from cbf_safety_filter.chain.least_squares import non_negative_fit
 from cbf_safety_filter.chain.qp import NearestPoint
 from cbf_safety_filter.errors import ConfigError
 
@@ -190,8 +191,6 @@ def _project_exactly(target: Array, rows: Array, lower: Array) -> Array | None:
 
     Unlike OSQP's iteration, it is not defeated by a far target or a needle-shaped feasible set.
     """
-    from scipy.optimize import nnls  # slow to import, and seldom needed with a box
-
     lengths = np.linalg.norm(rows, axis=1)
     rows, shortfall = rows / lengths[:, None], (lower - rows @ target) / lengths
     unit = shortfall.max()
@@ -199,10 +198,9 @@ def _project_exactly(target: Array, rows: Array, lower: Array) -> Array | None:
         return target
     columns = np.vstack([rows.T, shortfall / unit])
     columns /= np.linalg.norm(columns, axis=0)
-    try:
-        active = nnls(columns, np.eye(len(columns))[-1], maxiter=30 * len(rows))[0] > 0.0
-    except (RuntimeError, ValueError):  # no convergence, or a state so large that it overflowed
+    if not np.isfinite(columns).all():  # a state so large that it overflowed
         return None
+    active = non_negative_fit(columns, np.eye(len(columns))[-1]) > 0.0
     step = np.linalg.lstsq(rows[active], shortfall[active], rcond=None)[0]
     rounding = 1e-12 * (hypot(*step) + hypot(*target))
     return target + step if (rows @ step >= shortfall - rounding).all() else None

@@ -7,7 +7,7 @@ import numpy as np
 import polytope_trials as trials
 import printed
 import pytest
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from cbf_safety_filter.chain import (
     Ball,
@@ -23,6 +23,7 @@ from cbf_safety_filter.chain import (
     tune_polytope,
     tune_prism,
 )
+from cbf_safety_filter.chain.least_squares import non_negative_fit
 from cbf_safety_filter.errors import ConfigError, StateError
 
 SQUARE = Polytope.from_vertices([(0, 0), (2, 0), (2, 2), (0, 2)])
@@ -74,7 +75,10 @@ def test_a_ball_is_solved_as_a_ball():
         assert spare[-1] >= -1e-14 * ball.radius
         active = spare < 1e-8 * ball.radius
         inward = np.vstack([np.vstack([walls.normals, -answer / ball.radius])[active], [0, 0]])
-        assert nnls(inward.T, answer - nominal)[1] <= 1e-8 * (ball.radius + np.hypot(*nominal))
+        # Any weights that are not negative prove optimality, however they were found.
+        weights = np.maximum(non_negative_fit(inward.T, answer - nominal), 0.0)
+        residual = inward.T @ weights - (answer - nominal)
+        assert np.linalg.norm(residual) <= 1e-8 * (ball.radius + np.hypot(*nominal))
         on_both += active[-1] and active[:-1].any()
     assert on_both > 20
 
