@@ -109,11 +109,6 @@ def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, fl
     return 0.5 * (min([h / level.edge for h, level in zip(heights, levels, strict=True)]) - 1.0), c
 
 
-def allowance(level: Level, g: float) -> float:
-    """Return the level's class-K function: how fast g may shrink."""
-    return float(climb([g + level.edge], [level])[1])
-
-
 def distance_for(level: Level, rate: float) -> float:
-    """Return the g at which ``allowance`` is ``rate``, for a rate that is not negative."""
+    """Return the g at which the level's class-K function is ``rate``, which is not negative."""
     return rate * rate / (2.0 * level.authority) + rate / level.slope
