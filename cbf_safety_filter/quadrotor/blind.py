@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from cbf_safety_filter.quadrotor.airframe import Airframe
 from cbf_safety_filter.quadrotor.lift import lead
 from cbf_safety_filter.quadrotor.model import Model
 from cbf_safety_filter.quadrotor.motion import Motion, tamed
@@ -18,8 +17,7 @@ _SHORTFALL = 0.08
 class BlindDescent:
     """Levels the vehicle by dead reckoning, sinks, and idles once it must be down."""
 
-    def __init__(self, airframe: Airframe, motion: Motion, ground: float) -> None:
-        self._airframe = airframe
+    def __init__(self, motion: Motion, ground: float) -> None:
         self._motion = motion
         self._time = 0.0
         height = max(motion.position[2] - ground, 0.0) + 1.0
@@ -37,4 +35,4 @@ class BlindDescent:
         self._motion = tamed(model.predict(self._motion, elapsed))
         ahead = lead(self._motion, model)
         thrusts = pilot.track(model, ahead, ahead.velocity)
-        return self._airframe.clip([(1.0 - _SHORTFALL) * f for f in thrusts])
+        return [(1.0 - _SHORTFALL) * f for f in thrusts]

@@ -81,6 +81,12 @@ class Phase:
         elif self.stage is not Stage.LANDING:
             self._enter(Stage.LANDING if self.stage is Stage.AIR or self.risen else Stage.LANDED)
 
+    def resume(self) -> None:
+        """Call a landing off, or let a landed vehicle take off again."""
+        self._land_at_once = False
+        if self.stage in (Stage.LANDING, Stage.LANDED):
+            self._enter(Stage.AIR if self.stage is Stage.LANDING else Stage.GROUND)
+
     def doubt(self, motion: Motion, command: Sequence[float] | None) -> None:
         """Take a sign that a flying vehicle is standing after all, and test that if it idles."""
         idling = command is not None and self._is_idle(command) and self.is_still(motion)

@@ -99,6 +99,11 @@ class SafetyFilter:
         """Ignore the nominal command, land, and idle until it has been low for 2 s."""
         self._phase.land()
 
+    def resume(self) -> None:
+        """Obey the nominal command again after ``land``. A blind descent goes on regardless."""
+        self._phase.resume()
+        self._navigator.forget()
+
     def step(
         self,
         state: State,
@@ -150,13 +155,18 @@ class SafetyFilter:
         if self._blind is None and self._predicted is not None and self.airborne:
             self._model.trim = self._estimator.steady_trim
             ground = min(self.settings.room.floor, 0.0)
-            self._blind = BlindDescent(self._airframe, self._predicted, ground)
+            self._blind = BlindDescent(self._predicted, ground)
         if self._blind is not None and self._blind.is_over:
+            landing = self.landing
             self.reset(on_ground=True)
+            if landing:
+                self.land()
         if self._blind is None:
             self._sent = self._idle
             return Result(np.array(self._sent), Status.GROUNDED)
-        self._sent = self._blind.command(self._model, self._pilot, self._period)
+        self._sent = self._airframe.clip(
+            self._blind.command(self._model, self._pilot, self._period)
+        )
         return Result(np.array(self._sent), Status.FALLBACK)
 
     def take_over(self, previous: SafetyFilter) -> None:
@@ -175,6 +185,7 @@ class SafetyFilter:
         self._sent = previous._sent and self._airframe.clip(previous._sent)
         self._seen, self._predicted = previous._seen, previous._predicted
         self._floor_drop = previous._floor_drop
+        self._blind = copy.copy(previous._blind)
         if self.airborne and self._predicted is not None:
             ahead = lead(self._predicted, model)
             chains = lift_to_chains(ahead, model)

@@ -99,7 +99,7 @@ class FilterNode(StoppableNode):
         if not safety.landing:
             response.message = "No landing was asked for."
         else:
-            safety.reset(on_ground=not safety.airborne)
+            safety.resume()
             response.success, response.message = True, "The controller is obeyed again."
         return response
 

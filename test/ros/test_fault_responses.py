@@ -109,6 +109,47 @@ def test_a_lost_state_gives_an_open_loop_descent_and_flight_resumes_with_it(how,
     assert bench.stayed_inside()
 
 
+@pytest.mark.parametrize("meddling", ["land", "land and resume", "retune"])
+def test_nothing_asked_of_the_node_interrupts_a_blind_descent(meddling):
+    bench, untouched = ramming(), ramming()
+    for each in (bench, untouched):
+        each.run(0.3)
+        each.sense = lambda: None
+        each.run(0.6)
+    if meddling == "retune":
+        bench.supervisor.adopt(SafetyFilter(bench.config), bench.config.node)
+    else:
+        bench.supervisor.safety.land()
+    if meddling == "land and resume":
+        bench.supervisor.safety.resume()
+    for each in (bench, untouched):
+        assert each.run(2.0) == {Status.FALLBACK}
+    assert np.array(bench.track) == pytest.approx(np.array(untouched.track), abs=1e-6)
+
+
+def test_a_landing_that_ends_blind_stays_down_when_the_state_returns():
+    bench = Bench()
+    bench.run(0.3)
+    bench.supervisor.safety.land()
+    bench.sense = lambda: None
+    bench.run(8.0)
+    bench.sense = bench.send_state
+    assert bench.run(1.0) == {Status.GROUNDED}
+    assert bench.plant.on_ground
+
+
+@pytest.mark.parametrize("seconds", [1.0, 4.3, 8.0], ids=["high", "below the floor", "landed"])
+def test_resume_hands_a_landing_back_to_the_controller(seconds):
+    bench = Bench()
+    bench.run(0.3)
+    bench.supervisor.safety.land()
+    bench.run(seconds)
+    bench.supervisor.safety.resume()
+    bench.pilot = Tracker(bench.config, [(-3.0, 0.0, 2.0)])
+    bench.run(5.0)
+    assert bench.plant.motion[:3] == pytest.approx((-3.0, 0.0, 2.0), abs=0.1)
+
+
 @pytest.mark.parametrize("stamps", ["zero", "constant", "since boot", "ahead", "1% slow"])
 def test_stamps_of_another_clock_neither_time_out_nor_hide_a_loss(stamps):
     bench = ramming()
