@@ -11,7 +11,7 @@ from launch.substitutions import TextSubstitution
 
 from cbf_safety_filter import ConfigError
 from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, switch
-from cbf_safety_filter.ros.px4.sitl import SIMULATORS, Sitl
+from cbf_safety_filter.ros.links.px4.simulation.sitl import SIMULATORS, Sitl
 from cbf_safety_filter.shipped import shipped_file
 
 

@@ -22,9 +22,9 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter import load_config
-from cbf_safety_filter.ros.messages import OdometryWriter, fill_thrusts
+from cbf_safety_filter.ros.node.messages import OdometryWriter, fill_thrusts
 from cbf_safety_filter.ros.processes import NodeGroup
-from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.sim import Motion, Plant, Rammer, Tracker
 
 from .flights import HOURGLASS

@@ -7,7 +7,7 @@ import sys
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
-from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, run
+from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, run
 
 
 class Relay(StoppableNode):

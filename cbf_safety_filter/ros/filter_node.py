@@ -11,18 +11,17 @@ from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.config import Config
 from cbf_safety_filter.quadrotor import Result, SafetyFilter
-from cbf_safety_filter.ros.link import Link, PlainLink
-from cbf_safety_filter.ros.live_config import LiveConfig
-from cbf_safety_filter.ros.markers import Markers
-from cbf_safety_filter.ros.messages import fill_thrusts
-from cbf_safety_filter.ros.parameters import FILTER_NAME, read_config
-from cbf_safety_filter.ros.reporter import Reporter
-from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, period_ns, run
-from cbf_safety_filter.ros.supervisor import Supervisor
-from cbf_safety_filter.ros.timing import Timeline
-from cbf_safety_filter.ros.waiting import Waiting
+from cbf_safety_filter.ros.links import link_class
+from cbf_safety_filter.ros.node.live_config import LiveConfig
+from cbf_safety_filter.ros.node.markers import Markers
+from cbf_safety_filter.ros.node.messages import fill_thrusts
+from cbf_safety_filter.ros.node.parameters import FILTER_NAME, read_config
+from cbf_safety_filter.ros.node.reporter import Reporter
+from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.timing import Timeline
 
 _CHORES_EVERY_S = 0.1
 
@@ -43,7 +42,7 @@ class FilterNode(StoppableNode):
             timeline = Timeline(time.time, time.monotonic, 1.0 / config.rate)
         self._supervisor = supervisor = Supervisor(safety, config.node, timeline)
         self._waiting = Waiting(self)
-        self._link = self._create_link(config)
+        self._link = link_class(config.node.link)(self, supervisor, self._waiting)
         self._reporter = Reporter(self, supervisor)
         self._markers = Markers(self, supervisor)
         self._result: Result | None = None
@@ -53,23 +52,21 @@ class FilterNode(StoppableNode):
         self.create_service(Trigger, "land", self._land)
         self.create_service(Trigger, "resume", self._resume)
         self._live_config = LiveConfig(self, config, supervisor, self._waiting)
-        # rclpy rounds the period down to whole nanoseconds.
-        self.create_timer((period_ns(config.rate) + 0.5) * 1e-9, self._tick, clock=clock)
+        if not self._link.drive(self._tick):
+            # rclpy rounds the period down to whole nanoseconds.
+            self.create_timer((period_ns(config.rate) + 0.5) * 1e-9, self._tick, clock=clock)
         self.create_timer(_CHORES_EVERY_S, self._do_chores, clock=steady)
         for warning in config.room.warnings:
             self.get_logger().warning(warning)
         self.get_logger().info(f"filtering at {config.rate:g} Hz on the {config.node.link} link")
 
+    def wind_down(self) -> bool:
+        """Bring the vehicle to where it can be let go of, and tell whether it is there."""
+        return self._link.wind_down()
+
     def close(self) -> None:
         """Let go of the vehicle."""
         self._link.close()
-
-    def _create_link(self, config: Config) -> Link:
-        if config.node.link == "plain":
-            return PlainLink(self, self._supervisor)
-        from cbf_safety_filter.ros.px4.link import Px4Link
-
-        return Px4Link(self, self._supervisor, self._waiting)
 
     def _on_nominal(self, message: Float64MultiArray) -> None:
         self._supervisor.on_nominal(message.data)

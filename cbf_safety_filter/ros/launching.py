@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
-from cbf_safety_filter.ros.parameters import FILTER_NAME
+from cbf_safety_filter.ros.node.parameters import FILTER_NAME
 from cbf_safety_filter.shipped import shipped_file
 
 

@@ -10,9 +10,9 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.messages import fill_thrusts, read_odometry, seconds
-from cbf_safety_filter.ros.parameters import option, point_option, read_config
-from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, run
+from cbf_safety_filter.ros.node.messages import fill_thrusts, read_odometry, seconds
+from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
+from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, run
 from cbf_safety_filter.sim import Motion, Pilot, Rammer, RandomThrusts, Tracker
 from cbf_safety_filter.sim.scenarios import crossing
 

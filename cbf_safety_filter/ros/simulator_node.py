@@ -15,10 +15,10 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.messages import OdometryWriter, stamp_at
-from cbf_safety_filter.ros.parameters import option, point_option, read_config
-from cbf_safety_filter.ros.runtime import NEWEST, StoppableNode, period_ns, run
-from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.node.messages import OdometryWriter, stamp_at
+from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
+from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.sim import Conditions, Motion, Plant
 from cbf_safety_filter.sim.scenarios import crossing
 

@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config import load_config
-from cbf_safety_filter.ros.messages import seconds, stamp_at
+from cbf_safety_filter.ros.node.messages import seconds, stamp_at
 from cbf_safety_filter.shipped import shipped_file
 
 HOURGLASS = shipped_file("config/hourglass.yaml")

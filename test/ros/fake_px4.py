@@ -13,10 +13,10 @@ from fault_bench import EPOCH, configured
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.ros.messages import read_odometry
-from cbf_safety_filter.ros.px4.link import Px4Link
-from cbf_safety_filter.ros.supervisor import Supervisor
-from cbf_safety_filter.ros.timing import Timeline
+from cbf_safety_filter.ros.links.px4.link import Px4Link
+from cbf_safety_filter.ros.node.messages import read_odometry
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.timing import Timeline
 from cbf_safety_filter.sim import Motion, Plant, Tracker
 
 POSITION, HOLD, OFFBOARD = 2, 4, 14

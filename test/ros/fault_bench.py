@@ -2,9 +2,9 @@
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.config import config_from_parameters, read_parameters
-from cbf_safety_filter.ros.sample import Sample
-from cbf_safety_filter.ros.supervisor import Supervisor
-from cbf_safety_filter.ros.timing import Timeline
+from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.timing import Timeline
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Motion, Plant, Tracker
 

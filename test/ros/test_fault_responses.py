@@ -10,7 +10,7 @@ from fault_bench import EPOCH, Bench, configured
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.ros.faults import Fault, FaultLog
+from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
 from cbf_safety_filter.sim import Rammer, Tracker
 
 

@@ -13,8 +13,8 @@ from fault_bench import configured
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.ros.faults import Fault
-from cbf_safety_filter.ros.px4.drift import Drift
+from cbf_safety_filter.ros.links.px4.drift import Drift
+from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.sim import Flight, Rammer, RandomThrusts, Tracker
 
 IN_THE_AIR = (-3.0, 0.0, 2.5)
@@ -315,14 +315,14 @@ def test_another_system_id_is_never_commanded():
     ],
 )
 def test_silence_is_reported_with_its_likely_cause(monkeypatch, options, seconds, cause):
-    monkeypatch.setattr("cbf_safety_filter.ros.px4.link._SILENCE_S", 0.0)
+    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.link._SILENCE_S", 0.0)
     rig = Rig(**options)
     rig.run(seconds)
     assert cause in rig.faults()[Fault.PX4_SILENT]
 
 
 def test_firmware_that_takes_no_motor_commands_is_named(monkeypatch):
-    monkeypatch.setattr("cbf_safety_filter.ros.px4.link._SILENCE_S", 0.0)
+    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.link._SILENCE_S", 0.0)
     rig = Rig()
     rig.run(0.5)
     assert Fault.PX4_SILENT not in rig.faults()

@@ -9,8 +9,8 @@ from fault_bench import configured
 from shapely import affinity
 
 from cbf_safety_filter import ConfigError
-from cbf_safety_filter.ros.px4.sitl import Sitl
-from cbf_safety_filter.ros.px4.world import add_room, spawn_position
+from cbf_safety_filter.ros.links.px4.simulation.sitl import Sitl
+from cbf_safety_filter.ros.links.px4.simulation.world import add_room, spawn_position
 
 WORLD = '<sdf version="1.9"><world name="default"><gravity>0 0 -9.8</gravity></world></sdf>'
 PILLAR = {"room.obstacles": ["post"], "room.post.vertices": [3, 1, 4, 1, 4, 2, 3, 2]}

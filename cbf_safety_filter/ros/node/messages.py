@@ -10,8 +10,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.node_options import NodeOptions
-from cbf_safety_filter.ros.rotation import inverse, rotate
-from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.supervision.rotation import inverse, rotate
+from cbf_safety_filter.ros.supervision.sample import Sample
 
 
 def seconds(stamp: Time) -> float:

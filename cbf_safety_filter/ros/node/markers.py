@@ -13,9 +13,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from cbf_safety_filter.quadrotor import Result, Status
 from cbf_safety_filter.room import Room
-from cbf_safety_filter.ros.rotation import Vector, rotate
-from cbf_safety_filter.ros.sample import Sample
-from cbf_safety_filter.ros.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.rotation import Vector, rotate
+from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _Colour = tuple[float, float, float, float]
 _Corner = tuple[float, float]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cbf_safety_filter.config import Config
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.px4.world import add_room, spawn_position
+from cbf_safety_filter.ros.links.px4.simulation.world import add_room, spawn_position
 
 SIMULATORS = {"gz": "config/px4_x500.yaml", "sih": "config/px4_sih.yaml"}
 """Each simulator, and the shipped configuration of its vehicle."""

@@ -6,6 +6,7 @@ import gc
 import re
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from importlib import metadata
 
@@ -17,12 +18,13 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.arguments import explain_refusal
+from cbf_safety_filter.ros.node.arguments import explain_refusal
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscriptions: hears reliable and best-effort publishers, and never queues old messages."""
 
 _SPIN_S = 0.1
+_WIND_DOWN_S = 4.0  # Launch complains of a process that takes 5 s to stop.
 # Jazzy has an events executor too, but it raises on a service that awaits.
 _EVENTS_EXECUTOR_FROM = (9, 1, 2)
 
@@ -31,6 +33,10 @@ class StoppableNode(Node):
     """A node that can end its own process, and is told before the process ends."""
 
     finished = False
+
+    def wind_down(self) -> bool:
+        """Prepare to stop. The node spins on for a few seconds, or until this returns True."""
+        return True
 
     def close(self) -> None:
         """Act last, while messages can still be sent. Also called when a callback has raised."""
@@ -74,6 +80,9 @@ def _spin(node: StoppableNode, interrupts: list[int]) -> None:
     gc.freeze()
     try:
         while not (interrupts or node.finished):
+            executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_S)
+        deadline = time.monotonic() + _WIND_DOWN_S
+        while not node.wind_down() and time.monotonic() < deadline:
             executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_S)
     finally:
         node.close()

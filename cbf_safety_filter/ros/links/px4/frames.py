@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from cbf_safety_filter.config.node_options import Px4Options
-from cbf_safety_filter.ros.rotation import compose, rotate
-from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.supervision.rotation import compose, rotate
+from cbf_safety_filter.ros.supervision.sample import Sample
 
 # VehicleOdometry's frames. FRD is a level world frame whose x axis need not point north.
 _NED, _FRD, _BODY_FRD = 1, 2, 3

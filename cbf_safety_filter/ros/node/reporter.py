@@ -10,8 +10,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from cbf_safety_filter.quadrotor import Result, Status
-from cbf_safety_filter.ros.faults import ERRORS, Fault
-from cbf_safety_filter.ros.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _PUBLISH_EVERY_S = 0.5
 _LOG_STATUS_EVERY_S = 1.0

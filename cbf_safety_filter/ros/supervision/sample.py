@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.ros.rotation import Quaternion, Vector
+from cbf_safety_filter.ros.supervision.rotation import Quaternion, Vector
 
 # Beyond any flight, in metres or per second, yet small enough that no product overflows.
 _ABSURD = 1e7

@@ -17,28 +17,29 @@ from std_srvs.srv import Trigger
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor import Result
-from cbf_safety_filter.ros.faults import Fault
-from cbf_safety_filter.ros.messages import OdometryWriter
-from cbf_safety_filter.ros.px4.frames import RoomFrame
-from cbf_safety_filter.ros.px4.machine import Command, Px4Machine
-from cbf_safety_filter.ros.px4.topics import explain_silence, topic_names
-from cbf_safety_filter.ros.runtime import NEWEST
-from cbf_safety_filter.ros.supervisor import Supervisor
-from cbf_safety_filter.ros.waiting import Waiting
+from cbf_safety_filter.ros.links.link import Link
+from cbf_safety_filter.ros.links.px4.frames import RoomFrame
+from cbf_safety_filter.ros.links.px4.machine import Command, Px4Machine
+from cbf_safety_filter.ros.links.px4.topics import explain_silence, topic_names
+from cbf_safety_filter.ros.node.messages import OdometryWriter
+from cbf_safety_filter.ros.node.runtime import NEWEST
+from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _ARMED = 2
 _SILENCE_S = 3.0
 _FLUSH_S = 0.05
 
 
-class Px4Link:
+class Px4Link(Link):
     """State from PX4, republished on ``odom`` for the controller; motor commands to PX4.
 
     Outgoing stamps stay zero, for which PX4 puts its own time. Ours might look stale to it.
     """
 
     def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
-        self._node, self._supervisor, self._waiting = node, supervisor, waiting
+        super().__init__(node, supervisor, waiting)
         self._types = types = _import_messages()
         self._prefix = _prefix(node, supervisor.options.px4.namespace)
         self._machine = Px4Machine(supervisor)

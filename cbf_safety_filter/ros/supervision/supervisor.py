@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.quadrotor import Result, SafetyFilter, State, Status
-from cbf_safety_filter.ros.faults import Fault, FaultLog
-from cbf_safety_filter.ros.sample import Sample
-from cbf_safety_filter.ros.timing import StampReader, Timeline
+from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
+from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.timing import StampReader, Timeline
 
 
 class Supervisor:

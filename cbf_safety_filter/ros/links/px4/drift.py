@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 
-from cbf_safety_filter.ros.rotation import Vector
-from cbf_safety_filter.ros.sample import Sample
+from cbf_safety_filter.ros.supervision.rotation import Vector
+from cbf_safety_filter.ros.supervision.sample import Sample
 
 _TIME_CONSTANT_S = 0.3
 _LONGEST_INTERVAL_S = 0.05

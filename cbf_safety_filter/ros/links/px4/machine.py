@@ -8,11 +8,11 @@ from enum import Enum
 from typing import NamedTuple
 
 from cbf_safety_filter.quadrotor import Result
-from cbf_safety_filter.ros.faults import Fault
-from cbf_safety_filter.ros.px4.drift import Drift
-from cbf_safety_filter.ros.px4.thrust_curve import motor_commands
-from cbf_safety_filter.ros.sample import Sample
-from cbf_safety_filter.ros.supervisor import Supervisor
+from cbf_safety_filter.ros.links.px4.drift import Drift
+from cbf_safety_filter.ros.links.px4.thrust_curve import motor_commands
+from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _NAV_STATE_OFFBOARD = 14
 _HEARTBEAT_S = 0.018

@@ -16,9 +16,9 @@ from rclpy.qos import qos_profile_parameters
 from cbf_safety_filter.config import Config, config_from_parameters, describe
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor import SafetyFilter
-from cbf_safety_filter.ros.faults import Fault
-from cbf_safety_filter.ros.supervisor import Supervisor
-from cbf_safety_filter.ros.waiting import Waiting
+from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _FIXED = ("rate", "link", "frame_id", "twist_frame", "start_on_ground", "px4")
 # The longest that a tick waits for the tuner's thread to give up the interpreter.

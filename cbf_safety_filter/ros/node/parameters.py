@@ -12,8 +12,8 @@ from rclpy.parameter import Parameter
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.arguments import repeated_keys
-from cbf_safety_filter.ros.rotation import Vector
+from cbf_safety_filter.ros.node.arguments import repeated_keys
+from cbf_safety_filter.ros.supervision.rotation import Vector
 
 FILTER_NAME = "cbf_safety_filter"
 

@@ -1,0 +1,38 @@
+"""What every link does. A new one is a subclass, and a row in the table of links."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from rclpy.node import Node
+
+from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+
+
+class Link(ABC):
+    """Feeds the supervisor with states, and takes its commands to the motors."""
+
+    def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
+        self._node, self._supervisor, self._waiting = node, supervisor, waiting
+
+    @abstractmethod
+    def tick(self) -> Result | None:
+        """Run one period, and return the thrusts in force if the filter is in control."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]:
+        """Note the link's own faults, and return its entries for the diagnostics."""
+
+    def drive(self, tick: Callable[[], None]) -> bool:
+        """Call the node's ``tick`` each period of a clock of the link's own, if it has one."""
+        return False
+
+    def wind_down(self) -> bool:
+        """Prepare to stop. The ticks go on for a few seconds, or until this returns True."""
+        return True
+
+    def close(self) -> None:  # noqa: B027 (most links have nothing to say)
+        """Send any last message. Also called when a tick has raised."""

@@ -1,0 +1,1 @@
+"""What px4.launch.py starts: PX4 in simulation, its agent and its world."""

@@ -1,0 +1,1 @@
+"""The parts that the nodes are made of. They translate messages, and hold no maths."""
