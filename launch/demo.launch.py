@@ -1,9 +1,9 @@
 """The embedded simulator, a pilot and the filter, in lockstep at up to real time."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, switch
+from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, switch, vital
 from cbf_safety_filter.shipped import shipped_file
 
 
@@ -17,8 +17,12 @@ def start(context):
     }
     actions = [
         *nodes.viewers(),
-        nodes.node("safety_filter_node", {"use_sim_time": True, "link": "plain"}),
-        nodes.node("simulator_node", simulator, on_exit=Shutdown()),
+        nodes.node(
+            "safety_filter_node",
+            {"use_sim_time": True, "link": "plain"},
+            on_exit=vital("the filter"),
+        ),
+        nodes.node("simulator_node", simulator, on_exit=vital("the simulator", may_quit=True)),
     ]
     if arguments["pilot"] != "none":
         actions.append(nodes.node("pilot_node", {"pilot": arguments["pilot"]}))

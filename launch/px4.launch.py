@@ -5,53 +5,72 @@ import tempfile
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 
 from cbf_safety_filter import ConfigError
-from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, switch
+from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, numbers, switch, vital
+from cbf_safety_filter.ros.links.px4.simulation.berth import find_berth
+from cbf_safety_filter.ros.links.px4.simulation.claims import Claims
 from cbf_safety_filter.ros.links.px4.simulation.sitl import SIMULATORS, Sitl
 from cbf_safety_filter.shipped import shipped_file
 
 
 def start(context):
     arguments = context.launch_configurations
-    simulator = arguments["simulator"]
-    nodes = Nodes(context, arguments["config"] or shipped_file(SIMULATORS[simulator]))
     sitl = Sitl(
         px4_dir=Path(arguments["px4_dir"]).expanduser().absolute(),
-        simulator=simulator,
-        namespace=arguments["namespace"],
-        agent_port=int(arguments["agent_port"]),
+        simulator=arguments["simulator"],
+        estimator=arguments["estimator"],
+        speed=numbers(context, "speed", float)[0],
         headless=is_on(context, "headless"),
     )
+    path, changes = arguments["config"] or shipped_file(SIMULATORS[sitl.simulator]), {}
+    config = Nodes(context, path).config
+    if arguments["start"]:
+        changes["px4.origin"] = [*numbers(context, "start", float, 2), config.node.px4.origin[2]]
+        config = Nodes(context, path, changes).config
     missing = sitl.missing()
     if importlib.util.find_spec("px4_msgs") is None:
         missing.append("px4_msgs is missing. Build the branch that matches PX4, and source it.")
     if missing:
         raise ConfigError("\n".join(["nothing was started:", *missing]))
 
+    claims = Claims()
+    port = numbers(context, "agent_port", int)[0] if arguments["agent_port"] else None
+    berth = find_berth(
+        claims, config, namespace=arguments["namespace"], port=port, world=arguments["world"]
+    )
+    # The context lives as long as the launch, and the claims must.
+    context.extend_globals({f"px4_claims_{berth.instance}": claims})
+    nodes = Nodes(context, path, changes, berth.namespace)
     # PX4's parameters and flight logs stay with this launch's own logs.
     folder = Path(tempfile.mkdtemp(prefix="px4-", dir=launch_config.log_dir))
-    actions = nodes.viewers()
+    where = f"PX4 instance {berth.instance}, with its topics and services in /{berth.namespace}"
+    if berth.partition and sitl.simulator == "gz":
+        where += f"; Gazebo's tools need GZ_PARTITION={berth.partition}"
+    actions = [*nodes.viewers(), LogInfo(msg=where)]
     actions += [
         ExecuteProcess(
             name=program.name,
             cmd=[TextSubstitution(text=word) for word in program.command],
             additional_env=program.environment,
             output="screen",
-            on_exit=Shutdown(),
+            on_exit=vital(program.name, may_quit=program.name == "gazebo" and not sitl.headless),
         )
-        for program in sitl.programs(nodes.config, folder)
+        for program in sitl.programs(nodes.config, berth, folder)
     ]
-    link = {"px4.namespace": "", "px4.auto_arm": is_on(context, "arm")}
-    actions.append(nodes.node("safety_filter_node", link))
+    link = {**sitl.node_parameters(nodes.config), "px4.auto_arm": is_on(context, "arm")}
+    actions.append(nodes.node("safety_filter_node", link, on_exit=vital("the filter")))
     if arguments["pilot"] != "none":
-        pilot = {"pilot": arguments["pilot"]}
+        room, (x, y, _) = nodes.config.room, nodes.config.node.px4.origin
+        pilot = {"pilot": arguments["pilot"], "seed": numbers(context, "seed", int)[0]}
+        middle = (room.floor + room.ceiling) / 2.0
         if arguments["pilot"] == "tracker":
-            room, (x, y, _) = nodes.config.room, nodes.config.node.px4.origin
-            pilot["goal"] = [x, y, (room.floor + room.ceiling) / 2.0]
+            pilot["goal"] = [x, y, middle]
+        elif is_on(context, "take_off"):
+            pilot["take_off_to"] = [x, y, middle]
         actions.append(nodes.node("pilot_node", pilot))
     return actions
 
@@ -77,10 +96,31 @@ def generate_launch_description():
                 choices=["tracker", "rammer", "random", "none"],
                 description="The tracker takes off and hovers. Use none for your own controller.",
             ),
+            DeclareLaunchArgument("seed", default_value="0", description="Of a hostile pilot."),
+            switch("take_off", True, "A hostile pilot takes off calmly first."),
+            DeclareLaunchArgument(
+                "estimator",
+                default_value="gps",
+                choices=["gps", "vision"],
+                description="With vision, PX4 gets Gazebo's pose and has no global position.",
+            ),
+            DeclareLaunchArgument(
+                "speed", default_value="1", description="Real-time factor to aim at."
+            ),
+            DeclareLaunchArgument(
+                "world",
+                default_value="",
+                description="Launches that give the same name share one Gazebo world.",
+            ),
+            DeclareLaunchArgument(
+                "start", default_value="", description="X,Y in the room, in place of px4.origin's."
+            ),
             switch("arm", False, "Arm as soon as PX4 is ready, without the arm service."),
             switch("headless", False, "Run Gazebo without its window."),
             DeclareLaunchArgument(
-                "agent_port", default_value="8888", description="UDP port of the agent."
+                "agent_port",
+                default_value="",
+                description="UDP port of the agent. Empty for a free one.",
             ),
             *common_arguments(),
             OpaqueFunction(function=start),

@@ -27,5 +27,7 @@ class Key:
     length: int | None = None
     choices: tuple[str, ...] = ()
     """The words that a string may be, in lower case. Empty for free text."""
+    pairs: tuple[str, str, str] = ("corner", "[x, y]", "an x and a y")
+    """For a list of numbers of any length, which holds pairs: how messages speak of one."""
     hint: str = ""
     """The usual cause of a value that is out of range or a list of the wrong length."""

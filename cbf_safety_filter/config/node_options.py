@@ -7,20 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cbf_safety_filter.config.key import Key
+from cbf_safety_filter.config.px4_options import PX4_KEYS, Px4Options, thrust_curve_faults
 from cbf_safety_filter.errors import ConfigError
-
-
-@dataclass(frozen=True, kw_only=True)
-class Px4Options:
-    """How the node talks to PX4."""
-
-    namespace: str = ""
-    system_id: int = 0
-    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
-    heading_deg: float = 0.0
-    thrust_curve: str = ""
-    thrust_range: tuple[float, ...] = ()
-    auto_arm: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,30 +40,7 @@ NODE_KEYS = (
         NodeOptions.nominal_timeout, low=0.001, high=10.0, hint=_SECONDS),
     Key("state_timeout", "float", "s", "Age at which the state counts as lost.",
         NodeOptions.state_timeout, low=0.001, high=10.0, hint=_SECONDS),
-
-    Key("px4.namespace", "string", "",
-        "Namespace that holds PX4's `fmu` topics, such as `/px4_1`. Empty for the node's own.",
-        Px4Options.namespace),
-    Key("px4.system_id", "int", "",
-        "PX4's `MAV_SYS_ID`; no other vehicle is commanded. 0 takes it from PX4's status.",
-        Px4Options.system_id, low=0, high=255),
-    Key("px4.origin", "float[]", "m",
-        "Place in the room of PX4's local origin: the centre of mass where the estimator started.",
-        list(Px4Options.origin), low=-1e5, high=1e5, length=3, hint="Give x, y and z in metres."),
-    Key("px4.heading_deg", "float", "deg",
-        "Bearing of the room's y axis, clockwise from PX4's north. At 0, x points east.",
-        Px4Options.heading_deg, low=-360.0, high=360.0),
-    Key("px4.thrust_curve", "string", "",
-        "`quadratic` if a motor command sets the rotor's speed, `linear` if it sets its thrust. "
-        "Needed when `link` is `px4`.",
-        optional=True, choices=("quadratic", "linear")),
-    Key("px4.thrust_range", "float[]", "N",
-        "Thrust of one rotor at motor commands 0 and 1. Needed when `link` is `px4`.",
-        optional=True, low=0.0, high=10_000.0, length=2, hint="Give two thrusts in newtons."),
-    Key("px4.auto_arm", "bool", "",
-        "Enter offboard mode and arm once, as soon as PX4 and the controller are ready. "
-        "Meant for simulation.",
-        Px4Options.auto_arm),
+    *PX4_KEYS,
 )
 # fmt: on
 
@@ -90,25 +55,7 @@ def node_options(values: Mapping[str, Any]) -> NodeOptions:
     }
     own = {key: value for key, value in given.items() if not key.startswith("px4.")}
     options = NodeOptions(px4=Px4Options(**px4), **own)
-    if options.link == "px4":
-        _check_thrust_curve(options.px4, values["vehicle.thrust_min"], values["vehicle.thrust_max"])
-    return options
-
-
-def _check_thrust_curve(px4: Px4Options, thrust_min: float, thrust_max: float) -> None:
-    faults = []
-    if not px4.thrust_curve:
-        faults.append("px4.thrust_curve is missing, and link is px4. Give quadratic or linear.")
-    if not px4.thrust_range:
-        faults.append(
-            "px4.thrust_range is missing, and link is px4. "
-            "Give one rotor's thrust in newtons at motor commands 0 and 1."
-        )
-    elif not px4.thrust_range[0] <= thrust_min < thrust_max <= px4.thrust_range[1]:
-        faults.append(
-            f"px4.thrust_range = {list(px4.thrust_range)}: the motors cannot give every thrust "
-            f"from vehicle.thrust_min = {thrust_min} to vehicle.thrust_max = {thrust_max}. "
-            "Keep those two within the range."
-        )
-    if faults:
+    reach = values["vehicle.thrust_min"], values["vehicle.thrust_max"]
+    if options.link == "px4" and (faults := list(thrust_curve_faults(options.px4, *reach))):
         raise ConfigError("\n".join(faults))
+    return options

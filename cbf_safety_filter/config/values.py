@@ -81,12 +81,13 @@ def _list(row: Key, value: object) -> list[object]:
             raise _UnusableError(f"is not a list. Write it in [square brackets]. {row.hint}")
         items = [value]
     corners = row.type == "float[]" and row.length is None
+    noun, pair, parts = row.pairs
     if corners and any(_items(item) is not None for item in items):
         pairs = [_items(item) or [] for item in items]
         if any(len(pair) != 2 for pair in pairs):
             raise _UnusableError(
-                "has a corner that is no [x, y] pair. Give two numbers for each, with a decimal "
-                "point, not a comma."
+                f"has a {noun} that is no {pair} pair. Give two numbers for each, "
+                "with a decimal point, not a comma."
             )
         items = [number for pair in pairs for number in pair]
     if row.length not in (None, len(items)):
@@ -103,8 +104,8 @@ def _list(row: Key, value: object) -> list[object]:
             raise _UnusableError(f"{shown(item)} {problem}") from None
     if corners and len(values) % 2:
         raise _UnusableError(
-            f"has an odd number of values, {len(values)}. Give an x and a y for each corner, "
-            "with a decimal point, not a comma."
+            f"has an odd number of values, {len(values)}. Give {parts} for "
+            f"each {noun}, with a decimal point, not a comma."
         )
     return values
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
+from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME
 from cbf_safety_filter.shipped import shipped_file
 
@@ -38,6 +40,35 @@ def is_on(context: Any, name: str) -> bool:
     return bool(context.launch_configurations[name].lower() == "true")
 
 
+def numbers(context: Any, name: str, kind: type[float], count: int = 1) -> list[float]:
+    """Return the value of an argument that holds so many numbers, with commas between."""
+    text = context.launch_configurations[name]
+    with contextlib.suppress(ValueError):
+        if len(values := [kind(word) for word in text.strip("[] ").split(",")]) == count:
+            return values
+    wanted = "a whole number" if kind is int else "a number with a decimal point"
+    raise ConfigError(
+        f"{name}:={text}: give {wanted if count == 1 else f'{count} numbers, as X,Y'}."
+    )
+
+
+def vital(name: str, *, may_quit: bool = False) -> Callable[[Any, Any], Any]:
+    """Return an ``on_exit`` that ends the launch with a failure, unless it is ending anyway.
+
+    A process that ``may_quit`` ends it without one by exiting with status 0.
+    """
+
+    def on_exit(event: Any, context: Any) -> Any:
+        if context.is_shutdown:
+            return None
+        if may_quit and event.returncode == 0:
+            return Shutdown()
+        # Only an exception gives the launch an exit status other than 0.
+        raise RuntimeError(f"{name} stopped with status {event.returncode}; its output is above")
+
+    return on_exit
+
+
 class Nodes:
     """Builds the package's nodes for one configuration, which is validated first.
 
@@ -45,19 +76,27 @@ class Nodes:
     launch only warns of a file that is missing.
     """
 
-    def __init__(self, context: Any, config: str | Path) -> None:
+    def __init__(
+        self,
+        context: Any,
+        config: str | Path,
+        changes: Mapping[str, object] | None = None,
+        namespace: str = "",
+    ) -> None:
+        self._changes = dict(changes or {})
         self._path = Path(config).expanduser().absolute()
-        self._namespace = "/" + context.launch_configurations["namespace"].strip("/")
+        self._namespace = "/" + (namespace or context.launch_configurations["namespace"]).strip("/")
         self._rviz = is_on(context, "rviz")
         parameters = read_parameters(self._path, FILTER_NAME, self._namespace)
-        self.config: Config = config_from_parameters(parameters)
+        self.config: Config = config_from_parameters({**parameters, **self._changes})
 
     def node(self, executable: str, parameters: Mapping[str, object], **options: Any) -> Any:
         """Return one of the package's nodes."""
+        given = {"config_file": str(self._path), **self._changes, **parameters}
         values = {
             # Launch would otherwise read text as YAML.
             name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-            for name, value in {"config_file": str(self._path), **parameters}.items()
+            for name, value in given.items()
         }
         return Node(
             package="cbf_safety_filter",

@@ -18,6 +18,7 @@ from cbf_safety_filter.sim.scenarios import crossing
 
 _LONGEST_STEP_S = 0.1
 _ACCELERATION_M_S2 = 2.0
+_ARRIVED_M = 0.2
 
 
 class PilotNode(StoppableNode):
@@ -29,6 +30,7 @@ class PilotNode(StoppableNode):
         goal = point_option(self, "goal", "Where the tracker or the rammer heads for.")
         speed = option(self, "speed", 2.0, "The tracker's top speed, in m/s.")
         seed = option(self, "seed", 0, "Seed of the rammer and of the random thrusts.")
+        self._first_stop = point_option(self, "take_off_to", "Where to fly calmly first.")
         config = read_config(self)
         if not 0.0 < speed < math.inf:
             raise ConfigError(f"speed = {speed}: give a positive speed in m/s.")
@@ -41,6 +43,8 @@ class PilotNode(StoppableNode):
             self._pilot = RandomThrusts(config, seed)
         else:
             raise ConfigError(f"pilot = {kind!r}: give tracker, rammer or random.")
+        self._take_off = Tracker(config, [self._first_stop] if self._first_stop else [])
+        self._began = 0.0
         self._twist_frame = config.node.twist_frame
         self._time, self._stamp = 0.0, math.inf
         self._message = Float64MultiArray()
@@ -53,7 +57,11 @@ class PilotNode(StoppableNode):
             return
         self._time += min(max(stamp - self._stamp, 0.0), _LONGEST_STEP_S)
         self._stamp = stamp
-        thrusts = self._pilot(self._time, Motion._make(x for part in sample for x in part))
+        motion = Motion._make(x for part in sample for x in part)
+        if self._first_stop and math.dist(sample.position, self._first_stop) < _ARRIVED_M:
+            self._first_stop, self._began = None, self._time
+        pilot: Pilot = self._take_off if self._first_stop else self._pilot
+        thrusts = pilot(self._time - self._began, motion)
         if thrusts is not None:
             self._output.publish(fill_thrusts(self._message, thrusts))
 

@@ -60,7 +60,8 @@ class SimulatorNode(StoppableNode):
         self._period_ns = self._time_ns = period_ns(config.rate)
         self._steps, self._last_step = 0, math.ceil(duration * config.rate) or math.inf
         self._rows: list[list[float]] = []
-        self._nominal = [math.nan] * 4
+        self._rotors = len(config.vehicle.rotor_x)
+        self._nominal = [math.nan] * self._rotors
         self._thrusts: list[float] | None = None
         self._awaited, self._asked_at = "nominal", time.monotonic()
         self._silent: set[str] = set()
@@ -81,18 +82,21 @@ class SimulatorNode(StoppableNode):
     def close(self) -> None:
         """Write the record: a row a step, of the motion, the nominal and the thrusts obeyed."""
         if self._file is not None:
-            rows = np.array(self._rows).reshape(-1, 21)
+            rows = np.array(self._rows).reshape(-1, len(Motion._fields) + 2 * self._rotors)
+            motion, commands = np.hsplit(rows, [len(Motion._fields)])
+            nominal, thrusts = np.hsplit(commands, 2)
             with self._file as file:
-                np.savez(file, motion=rows[:, :13], nominal=rows[:, 13:17], thrusts=rows[:, 17:])
+                np.savez(file, motion=motion, nominal=nominal, thrusts=thrusts)
 
     def _on_nominal(self, message: Float64MultiArray) -> None:
-        self._nominal = list(message.data) if len(message.data) == 4 else [math.nan] * 4
+        complete = len(message.data) == self._rotors
+        self._nominal = list(message.data) if complete else [math.nan] * self._rotors
         if not self._filtered:
             self._thrusts = self._nominal
         self._heard("nominal")
 
     def _on_safe(self, message: Float64MultiArray) -> None:
-        if len(message.data) == 4:
+        if len(message.data) == self._rotors:
             self._thrusts = list(message.data)
         self._heard("safe")
 

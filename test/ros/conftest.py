@@ -1,4 +1,7 @@
+import sys
+
 import pytest
+from fake_ros import px4_msgs
 
 from cbf_safety_filter.ros.processes import NodeGroup, private_environment
 
@@ -24,3 +27,8 @@ def probe(environment):
     probe = Probe(environment["ROS_DOMAIN_ID"])
     yield probe
     probe.close()
+
+
+@pytest.fixture
+def messages(monkeypatch):
+    monkeypatch.setitem(sys.modules, "px4_msgs.msg", px4_msgs())

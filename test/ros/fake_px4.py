@@ -1,294 +1,303 @@
-"""A stand-in for PX4, px4_msgs and the ROS graph between them and the real link.
+"""A stand-in for PX4 1.16 on an x500.
 
-The autopilot keeps the rules that were read in PX4's source or seen in its simulator, above all
-the dangerous ones. It shares no conversion with the link.
+It keeps the rules of PX4's source, above all the dangerous ones, and each names the file that it
+was read in. It shares no conversion with the link.
 """
 
 import math
-from collections import defaultdict
+from collections import deque
 from types import SimpleNamespace
 
 import numpy as np
-from fault_bench import EPOCH, configured
-from scipy.spatial.transform import Rotation
+from fault_bench import EPOCH
 
-from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.ros.links.px4.link import Px4Link
-from cbf_safety_filter.ros.node.messages import read_odometry
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
-from cbf_safety_filter.ros.supervision.timing import Timeline
-from cbf_safety_filter.sim import Motion, Plant, Tracker
+from cbf_safety_filter.sim import Plant, Tracker
 
-POSITION, HOLD, OFFBOARD = 2, 4, 14
-OFFBOARD_LOSS_S = 0.25
-SWAP_XY_FLIP_Z = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
-FLIP_YZ = np.diag([1.0, -1.0, -1.0])
+ALTITUDE, POSITION, HOLD, DESCEND, OFFBOARD, LAND = 1, 2, 4, 12, 14, 18
+MODES = {(2, 0): ALTITUDE, (3, 0): POSITION, (4, 3): HOLD, (4, 6): LAND, (6, 0): OFFBOARD}
+ACCEPTED, TEMPORARILY_REJECTED = 0, 1
+SPOOL_UP_S = 1.0
 
 
-def message_type(fields, version=0, **arrays):
-    """A class that, like a generated one, has these fields and takes no others."""
-
-    class Message:
-        __slots__ = (*fields.split(), *arrays)
-        MESSAGE_VERSION = version
-
-        def __init__(self, **values):
-            zeros = {name: np.zeros(size, np.float32) for name, size in arrays.items()}
-            for name, value in {**dict.fromkeys(fields.split(), 0), **zeros, **values}.items():
-                setattr(self, name, value)
-
-    return Message
+def x500_thrusts(control):
+    return 8.54858e-6 * (150.0 + 850.0 * control) ** 2
 
 
-def px4_msgs(status_version=1):
-    return SimpleNamespace(
-        ActuatorMotors=message_type("timestamp reversible_flags", control=12),
-        OffboardControlMode=message_type("timestamp position direct_actuator"),
-        VehicleThrustSetpoint=message_type("timestamp", xyz=3),
-        VehicleCommand=message_type(
-            "timestamp command param1 param2 param3 target_system target_component "
-            "source_system source_component from_external"
-        ),
-        VehicleStatus=message_type("", status_version),
-        VehicleOdometry=message_type(""),
-        VehicleLocalPosition=message_type(""),
-        VehicleControlMode=message_type(""),
-        VehicleLandDetected=message_type(""),
-    )
-
-
-class Graph:
-    """Topics that deliver at once."""
+class TimeSync:
+    """Timesync.cpp: the offset is held until it has been 0.1 s out eleven times, then relearnt."""
 
     def __init__(self):
-        self.listeners, self.advertised = defaultdict(list), set()
+        self.offset, self._strikes, self._relearning, self._due = -EPOCH, 0, 0, 0.0
 
-    def send(self, topic, message):
-        self.advertised.add(topic)
-        for listener in self.listeners[topic]:
-            listener(message)
-
-
-class GraphNode:
-    """The part of rclpy's node that the link uses."""
-
-    def __init__(self, graph, namespace):
-        self.graph, self.namespace, self.services = graph, namespace, {}
-
-    def get_name(self):
-        return "cbf_safety_filter"
-
-    def get_namespace(self):
-        return self.namespace or "/"
-
-    def get_topic_names_and_types(self):
-        return [(name, []) for name in {*self.graph.advertised, *self.graph.listeners}]
-
-    def count_publishers(self, name):
-        return int(name in self.graph.advertised)
-
-    def create_publisher(self, _kind, name, _qos):
-        topic = name if name.startswith("/") else f"{self.namespace}/{name}"
-        return SimpleNamespace(
-            publish=lambda message: self.graph.send(topic, message),
-            get_subscription_count=lambda: len(self.graph.listeners[topic]),
-        )
-
-    def create_subscription(self, _kind, name, callback, qos):
-        if qos.reliability.name == "BEST_EFFORT":  # A reliable subscriber hears nothing from PX4.
-            self.graph.listeners[name].append(callback)
-
-    def create_service(self, _kind, name, callback, **_):
-        self.services[name] = callback
-
-
-class Polling:
-    """Stands for ``Waiting``: the test resumes the service's coroutine itself."""
-
-    group = None
-
-    def until(self, condition):
-        class Wait:
-            def __await__(self):
-                while not condition():
-                    yield
-
-        return Wait()
+    def update(self, now, wall, round_trip):
+        """Return the fields of a TimesyncStatus, if an exchange takes place now."""
+        if now < self._due and not self._relearning:
+            return None
+        self._due = now + 1.0
+        observed = now + round_trip / 2 - (EPOCH + wall)
+        if round_trip < 0.01:
+            if self._relearning:
+                self.offset, self._relearning = observed, self._relearning - 1
+            elif abs(observed - self.offset) > 0.1:
+                self._strikes += 1
+                if self._strikes > 10:
+                    self.offset, self._strikes, self._relearning = observed, 0, 500
+        return {
+            "remote_timestamp": round((EPOCH + wall) * 1e6),
+            "observed_offset": round(observed * 1e6),
+            "round_trip_time": round(round_trip * 1e6),
+        }
 
 
 class Autopilot:
-    """PX4 on an x500. ``motion`` is in the room, whose axes are east, north and up."""
+    """``plant.motion`` is in the room, whose axes are east, north and up."""
 
     def __init__(self, graph, config, start, prefix, system_id, status_topic):
         self.graph, self.config, self.prefix = graph, config, prefix
         self.system_id, self.status_topic = system_id, status_topic
         self.plant = Plant(config, start)
-        self.armed = start.z > 0.0
+        self.rotors = len(config.vehicle.rotor_x)
+        self.armed = self._has_flown = start.z > 0.0
         self.landed = not self.armed
-        self.mode = POSITION if self.armed else HOLD
-        self.may_arm = self.valid = self.sends_odometry = self.sends_status = True
+        self.mode = self.intention = self._after_disarm = POSITION if self.armed else HOLD
+
+        # What a test may change.
+        self.may_arm = self.valid = self.global_position = self.sticks = True
+        self.sends_odometry = self.sends_status = self.connected = True
+        self.killed = False
+        self.offboard_loss_s = 0.25
+        self.time_sync, self.unpublished = TimeSync(), set()
         self.resets, self.stamp_error, self.estimate_error = 0, 0.0, np.zeros(3)
-        self.control, self.throttle, self.heartbeat_at = np.full(4, np.nan), 0.0, -math.inf
-        self.commands, self.motor_modes = [], []
-        self._own_pilot = Tracker(config, [])
-        self._reported, self._reported_at, self._calm_since = None, -math.inf, 0.0
+        self.motor_law, self.voltage = x500_thrusts, 16.8
+        self.commands_to_lose = self.acks_to_lose = 0
+        self.carried, self.queued_topics = 1.0, None
+        """The share of the messages that the link carries, and the topics that wait (None: all)."""
+
+        self.control, self.throttle = np.full(self.rotors, np.nan), 0.0
+        self.heartbeat_at = self.armed_at = -math.inf
+        self.commands, self.motor_modes, self.modes, self.inherited = [], [], [self.mode], []
+        self.spool_up_peak = 0.0
+        self._own_pilot, self._overridden = Tracker(config, []), False
+        self._offboard_lost, self._checked_at = True, -math.inf
+        self._reported, self._reported_at = None, -math.inf
+        self._restless_at = self._alive_at = self._odometry_due = 0.0
+        self._inbox, self._outbox, self._queue, self._credit = [], [], deque(), 0.0
         for name in ("actuator_motors", "offboard_control_mode", "vehicle_thrust_setpoint"):
             graph.listeners[f"{prefix}/in/{name}"].append(getattr(self, f"_on_{name}"))
         graph.listeners[f"{prefix}/in/vehicle_command"].append(self._on_command)
 
     def _on_actuator_motors(self, message):
+        control = message.control[: self.rotors].astype(float)
         assert message.reversible_flags == message.timestamp == 0
-        assert np.isnan(message.control[4:]).all()
-        assert ((message.control[:4] >= 0.0) & (message.control[:4] <= 1.0)).all()
-        self.control = message.control[:4].astype(float)
+        assert np.isnan(message.control[self.rotors :]).all()
+        assert ((control >= 0.0) & (control <= 1.0)).all()
+        self.control, self._overridden = control, True
         self.motor_modes.append(self.mode)
 
     def _on_offboard_control_mode(self, message):
         if message.direct_actuator and not message.position and message.timestamp == 0:
             self.heartbeat_at = self.plant.time
+            self._offboard_lost = False  # Commander.cpp checks at once when the signal returns.
 
     def _on_vehicle_thrust_setpoint(self, message):
         self.throttle = -message.xyz[2]
 
     def _on_command(self, message):
-        if message.target_system not in (0, self.system_id):
-            return
-        command = (message.command, message.param1, message.param2, message.param3)
-        self.commands.append(command)
-        if command == (176, 1, 6, 0) and self._hears_heartbeat():
-            self.switch(OFFBOARD)
-        elif command == (176, 1, 4, 3) and self.valid:
-            self.switch(HOLD)
-        elif command == (400, 1, 0, 0) and self.may_arm:
-            self.armed, self._calm_since = True, self.plant.time + 8.0
-        elif command == (400, 0, 0, 0) and self.landed:
-            self.armed = False
+        if self.commands_to_lose:
+            self.commands_to_lose -= 1
+        elif message.target_system in (0, self.system_id):
+            self.commands.append((message.command, message.param1, message.param2, message.param3))
+            self._inbox.append((self.commands[-1], message.source_system, message.source_component))
 
-    def _hears_heartbeat(self):
-        return self.plant.time - self.heartbeat_at < OFFBOARD_LOSS_S
+    def can_run(self, mode):
+        """mode_requirements.cpp."""
+        return {
+            ALTITUDE: self.sticks,
+            POSITION: self.sticks and self.valid,
+            HOLD: self.valid and self.global_position,
+            LAND: self.valid,
+            OFFBOARD: not self._offboard_lost,
+        }[mode]
 
     def switch(self, mode):
-        self.mode, self._own_pilot = mode, Tracker(self.config, [])
+        """UserModeIntention.cpp: any mode will do while disarmed, and Land always will."""
+        allowed = not self.armed or mode == LAND or self.can_run(mode)
+        if allowed:
+            self.intention = mode
+            self._after_disarm = self._after_disarm if mode == LAND else mode
+        return allowed
 
-    def step(self):
-        """Fly one period, then publish."""
-        plant, motion = self.plant, self.plant.motion
-        checking = round(plant.time * self.config.rate) % 10 == 0
-        if checking and self.mode == OFFBOARD and self.armed and not self._hears_heartbeat():
-            self.switch(HOLD)
-        if self.armed and self.mode == OFFBOARD:
-            # The last command holds, however old it is.
-            plant.command(8.54858e-6 * (150.0 + 850.0 * self.control) ** 2)
-        elif self.armed and not self.landed:
-            self.throttle = 0.7
-            plant.command(self._own_pilot(plant.time, motion))
-        else:
-            plant.command([0.0] * 4)
-        self._detect_landing(plant.advance())
-        self._publish()
+    def arm(self):
+        allowed = self.may_arm and not self.killed and self.can_run(self.intention)
+        if allowed and not self.armed:
+            self.armed, self.armed_at, self._has_flown = True, self.plant.time, False
+        return self.armed
+
+    def disarm(self):
+        self.armed, self.intention = False, self._after_disarm
+
+    def step(self, duration, wall):
+        """Fly for a while, then publish. ``wall`` is the agent's clock."""
+        self._obey_commands()
+        self._choose_mode()
+        self.plant.command(self._drive_motors())
+        self._detect_landing(self.plant.advance(duration))
+        self._publish(wall)
+        self._deliver()
+
+    def _obey_commands(self):
+        """Commander.cpp."""
+        for (number, first, *mode), system, component in self._inbox:
+            if number == 176:
+                accepted = first == 1 and self.switch(MODES[tuple(mode)])
+            elif first == 1:
+                accepted = self.arm()
+            else:
+                assert mode == [0, 0], "a forced disarm would stop the motors in the air"
+                accepted = self.landed
+                if accepted:
+                    self.disarm()
+            if self.acks_to_lose:
+                self.acks_to_lose -= 1
+                continue
+            self._send(
+                "vehicle_command_ack",
+                command=number,
+                result=ACCEPTED if accepted else TEMPORARILY_REJECTED,
+                target_system=system,
+                target_component=component,
+            )
+        self._inbox.clear()
+
+    def _choose_mode(self):
+        """failsafe.cpp, with COM_OBL_RC_ACT 5. The intention outlasts the failsafe."""
+        now = self.plant.time
+        if now - self._checked_at >= 0.1:
+            self._checked_at = now
+            self._offboard_lost = now - self.heartbeat_at >= self.offboard_loss_s
+        mode = self.intention
+        if self.armed and not self.can_run(mode):
+            mode = next((other for other in (HOLD, LAND) if self.can_run(other)), DESCEND)
+        if mode != self.mode:
+            motion = self.plant.motion
+            if self.mode == OFFBOARD and self.armed:
+                self.inherited.append(motion)
+            ground = [(motion.x, motion.y, -1.0)] if mode in (LAND, DESCEND) else []
+            self.mode, self._own_pilot = mode, Tracker(self.config, ground, speed=0.7)
+            self.modes.append(mode)
+
+    def _drive_motors(self):
+        """FunctionMotors.hpp obeys the topic in any mode, and holds it however old it is."""
+        now, stopped = self.plant.time, [0.0] * self.rotors
+        overridden, self._overridden = self._overridden, False
+        if not self.killed:
+            self._alive_at = now
+        elif now - self._alive_at > 5.0:
+            self.disarm()
+        if self.killed or not self.armed:
+            return stopped
+        if self.mode == OFFBOARD or overridden:
+            # Only PX4's own controllers wait for the spool-up, and only they detect a flip.
+            if now - self.armed_at < SPOOL_UP_S:
+                self.spool_up_peak = max(self.spool_up_peak, self.control.max())
+            return self.motor_law(self.control)
+        if self.landed or (self.plant.on_ground and self.mode in (LAND, DESCEND)):
+            self.throttle = 0.0
+            return stopped
+        self.throttle = 0.7
+        return self._own_pilot(now, self.plant.motion)
 
     def _detect_landing(self, motion):
-        """Go by the throttle setpoint and a calm state alone, even in the air."""
+        """MulticopterLandDetector.cpp goes by the throttle and a calm state, even in the air."""
         now = self.plant.time
-        if self.throttle > 0.3 or abs(motion.vz) > 0.25 or math.hypot(motion.vx, motion.vy) > 1.5:
-            self.landed, self._calm_since = False, now
-        elif now - self._calm_since > 3.0:
-            self.armed = False
-        elif now - self._calm_since > 1.0:
+        moving = abs(motion.vz) > 0.25 or math.hypot(motion.vx, motion.vy) > 1.5
+        turning = math.hypot(motion.wx, motion.wy) > math.radians(20)
+        if not self.armed:
             self.landed = True
+        elif self.throttle > 0.09 or moving or turning:
+            self.landed, self._has_flown, self._restless_at = False, True, now
+        elif now - self._restless_at > 1.0:
+            self.landed = True
+        idle_until = self._restless_at + 3.0 if self._has_flown else self.armed_at + 11.0
+        if self.armed and now > idle_until:
+            self.disarm()
+
+    def _stamp(self):
+        offset = self.time_sync.offset if self.time_sync else -5.0
+        return round((self.plant.time - offset + self.stamp_error) * 1e6)
 
     def _send(self, name, **fields):
-        self.graph.send(f"{self.prefix}/out/{name}", SimpleNamespace(**fields))
+        if name not in self.unpublished:
+            self._outbox.append((name, SimpleNamespace(timestamp=self._stamp(), **fields)))
 
-    def _publish(self):
-        now, motion = self.plant.time, self.plant.motion
-        state = (self.armed, self.mode, self.landed)
+    def _deliver(self):
+        """Send what this step has published, of which the link may queue a share."""
+        messages, self._outbox = self._outbox * self.connected, []
+        topics = self.queued_topics
+        direct = [pair for pair in messages if topics and pair[0] not in topics]
+        self._queue.append((self.plant.time, [m for m in messages if not topics or m[0] in topics]))
+        self._credit = min(self._credit + self.carried, self.carried + 1.0)
+        while self._queue and self._credit >= 1.0:
+            self._credit -= 1.0
+            direct += self._queue.popleft()[1]
+        for name, message in direct:
+            self.graph.send(f"{self.prefix}/out/{name}", message)
+
+    @property
+    def backlog(self):
+        """How long the oldest queued message has waited."""
+        return self.plant.time - self._queue[0][0] if self._queue else 0.0
+
+    def _publish(self, wall):
+        now = self.plant.time
+        round_trip = 0.002 + (0.0 if self.queued_topics else self.backlog)
+        if self.time_sync and (exchange := self.time_sync.update(now, wall, round_trip)):
+            self._send("timesync_status", **exchange)
+        ready = self.may_arm and not self.killed and self.can_run(self.intention)
+        state = (self.armed, self.mode, self.intention, self.landed, self.valid, ready)
         if self.sends_status and (state != self._reported or now - self._reported_at >= 0.5):
             self._reported, self._reported_at = state, now
-            status = {"nav_state": self.mode, "system_id": self.system_id}
-            self._send(self.status_topic, arming_state=2 if self.armed else 1, **status)
-            offboard = {"flag_control_offboard_enabled": self.mode == OFFBOARD}
-            self._send("vehicle_control_mode", flag_armed=self.armed, **offboard)
-            if self.status_topic != "vehicle_status":  # As from 1.16.
-                self._send("vehicle_land_detected", landed=self.landed)
-        flags = ("xy_valid", "z_valid", "v_xy_valid", "v_z_valid")
-        self._send("vehicle_local_position", **dict.fromkeys(flags, self.valid))
-        if not self.sends_odometry:
-            return
-        attitude = SWAP_XY_FLIP_Z @ Rotation.from_quat(motion[6:10]).as_matrix() @ FLIP_YZ
-        local = np.array(motion[:3]) + self.estimate_error - self.config.node.px4.origin
+            self._publish_status(ready)
+        if now >= self._odometry_due - 0.0099:
+            self._odometry_due = max(self._odometry_due, now - 0.01) + 0.01
+            flags = ("xy_valid", "z_valid", "v_xy_valid", "v_z_valid")
+            self._send("vehicle_local_position", **dict.fromkeys(flags, self.valid))
+            if self.sends_odometry:
+                self._publish_odometry()
+
+    def _publish_status(self, ready):
+        offboard = self.mode == OFFBOARD
+        self._send(
+            "vehicle_control_mode", flag_armed=self.armed, flag_control_offboard_enabled=offboard
+        )
+        self._send(
+            self.status_topic,
+            arming_state=2 if self.armed else 1,
+            nav_state=self.mode,
+            nav_state_user_intention=self.intention,
+            failsafe=self.mode != self.intention,
+            pre_flight_checks_pass=ready,
+            system_id=self.system_id,
+        )
+        self._send(
+            "failsafe_flags", global_position_invalid=not (self.global_position and self.valid)
+        )
+        if self.status_topic != "vehicle_status":  # As from 1.16.
+            self._send("vehicle_land_detected", landed=self.landed)
+        self._send("battery_status", connected=self.voltage > 0.0, voltage_v=self.voltage)
+
+    def _publish_odometry(self):
+        motion = self.plant.motion
+        east, north, up = motion[:3] + self.estimate_error - self.config.node.px4.origin
+        x, y, z, w = motion[6:10]
         self._send(
             "vehicle_odometry",
-            timestamp_sample=round((EPOCH + 0.985 * now + self.stamp_error) * 1e6),
+            timestamp_sample=self._stamp(),
             pose_frame=1,
             velocity_frame=1,
-            position=np.float32(SWAP_XY_FLIP_Z @ local),
-            q=np.float32(np.roll(Rotation.from_matrix(attitude).as_quat(), 1)),
-            velocity=np.float32(SWAP_XY_FLIP_Z @ motion[3:6]),
-            angular_velocity=np.float32(FLIP_YZ @ motion[10:13]),
+            position=np.float32([north, east, -up]),
+            q=np.float32([math.sqrt(0.5) * part for part in (w + z, x + y, x - y, w - z)]),
+            velocity=np.float32([motion.vy, motion.vx, -motion.vz]),
+            angular_velocity=np.float32([motion.wx, -motion.wy, -motion.wz]),
             reset_counter=self.resets % 256,
         )
-
-
-class Rig:
-    """One vehicle: the autopilot, the real link and filter, and a pilot who listens to ``odom``."""
-
-    def __init__(
-        self,
-        start=(-3.0, 0.0, 0.0),
-        changes=None,
-        *,
-        graph=None,
-        namespace="",
-        prefix=None,
-        system_id=1,
-        status_topic="vehicle_status_v1",
-    ):
-        self.config = config = configured("px4_x500", changes)
-        graph = graph or Graph()
-        prefix = prefix or f"{namespace}/fmu"
-        self.px4 = Autopilot(
-            graph, config, Motion.level(*start, 1.0), prefix, system_id, status_topic
-        )
-        plant = self.px4.plant
-        timeline = Timeline(lambda: EPOCH + plant.time, lambda: plant.time, 1 / config.rate)
-        self.supervisor = Supervisor(SafetyFilter(config), config.node, timeline)
-        self.node = GraphNode(graph, namespace)
-        self.link = Px4Link(self.node, self.supervisor, Polling())
-        self.pilot = Tracker(config, [(*start[:2], 2.0)])
-        self.alive, self.track, self.results, self._reads = True, [], [], 0
-        graph.listeners[f"{namespace}/odom"].append(self._on_odom)
-
-    def _on_odom(self, message):
-        motion = Motion._make(x for part in read_odometry(message, "body") for x in part)
-        nominal = self.pilot(self.px4.plant.time, motion)
-        if nominal is not None:
-            self.supervisor.on_nominal(nominal)
-
-    def run(self, seconds):
-        """Fly on, and return the statuses that the filter gave."""
-        first = len(self.results)
-        for _ in range(round(seconds * self.config.rate)):
-            self.px4.step()
-            self.track.append(self.px4.plant.motion)
-            if self.alive and (result := self.link.tick()) is not None:
-                self.results.append(result)
-        return {result.status for result in self.results[first:]}
-
-    def call(self, service):
-        """Call a service, flying on until it answers."""
-        response = SimpleNamespace(success=False, message="")
-        pending = self.node.services[service](None, response)
-        while pending is not response:
-            try:
-                pending.send(None)
-            except StopIteration:
-                break
-            self.run(0.01)
-        return response
-
-    def faults(self):
-        """The faults noted since the last call."""
-        self.link.describe()
-        self._reads += 1
-        return self.supervisor.faults.read(10.0 * self._reads)

@@ -7,7 +7,7 @@ from fault_bench import configured
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter import ConfigError
-from cbf_safety_filter.config.node_options import Px4Options
+from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.ros.links.px4.frames import RoomFrame
 from cbf_safety_filter.ros.links.px4.thrust_curve import motor_commands
 
@@ -101,3 +101,46 @@ def test_the_thrust_curve_has_no_default_and_must_cover_the_vehicles_range():
         configured("hourglass", {"link": "px4"})
     with pytest.raises(ConfigError, match=r"px4\.thrust_range = \[0\.0, 4\.0\]"):
         configured("px4_sih", {"px4.thrust_range": [0.0, 4.0]})
+
+
+def measured(curve, **keys):
+    changes = {f"px4.{key}": value for key, value in keys.items()}
+    return configured("px4_x500", {"px4.thrust_curve": curve, **changes}).node.px4
+
+
+@pytest.mark.parametrize("k", [0.0, 0.3, 0.78, 1.0])
+def test_the_factor_curve_inverts_px4s_model(k):
+    options = measured("factor", thrust_factor=k, thrust_range=[0.1, 9.0])
+    commands = [0.0, 0.01, 0.4, 0.9, 1.0]
+    thrusts = [0.1 + 8.9 * (k * u * u + (1 - k) * u) for u in commands]
+    assert motor_commands([*thrusts, 0.0, 20.0], options) == pytest.approx([*commands, 0.0, 1.0])
+
+
+def test_a_table_is_exact_at_its_readings_and_close_between_them():
+    def stand(u):
+        return 0.05 + 1.5 * u + 12.0 * u**2 - 3.0 * u**3
+
+    table = [[u, stand(u)] for u in (0.05, 0.2, 0.4, 0.6, 0.85)]
+    changes = {"px4.thrust_curve": "table", "px4.thrust_table": table, "px4.thrust_range": None}
+    options = configured("px4_x500", {**changes, "vehicle.thrust_max": 8.0}).node.px4
+    assert motor_commands([stand(0.4), 0.0, 99.0], options) == pytest.approx([0.4, 0.05, 0.85])
+    for thrust in (0.5, 1.0, 3.0, 5.0, 7.0):
+        assert stand(motor_commands([thrust], options)[0]) == pytest.approx(thrust, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("curve", "keys", "cause"),
+    [
+        ("factor", {}, "px4.thrust_factor is missing"),
+        ("table", {}, "px4.thrust_table is missing"),
+        ("linear", {"thrust_factor": 0.3}, "px4.thrust_factor is not used"),
+        ("table", {"thrust_table": [0.5, 4.0]}, "at least two"),
+        ("table", {"thrust_table": [0.0, 0.1, 1.0]}, "a command and a thrust for each reading"),
+        ("table", {"thrust_table": [[1000, 0.1], [2000, 9.0]]}, "not in percent or microseconds"),
+        ("table", {"thrust_table": [[0, 0.1], [0.9, 9], [1, 8.9]]}, r"rise from \[0.9, 9\]"),
+        ("table", {"thrust_table": [[0.2, 1.0], [1.0, 9.0]]}, "within 1 to 9 N"),
+    ],
+)
+def test_a_curve_that_cannot_be_used_is_refused_with_the_mend(curve, keys, cause):
+    with pytest.raises(ConfigError, match=cause):
+        measured(curve, **keys)

@@ -8,37 +8,18 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
 
-from fake_px4 import HOLD, OFFBOARD, POSITION, Graph, Rig, message_type, px4_msgs
+from fake_px4 import HOLD, OFFBOARD, x500_thrusts
+from fake_ros import Graph, message_type, px4_msgs
 from fault_bench import configured
+from px4_rig import IN_THE_AIR, Rig, flying
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.ros.links.px4.drift import Drift
 from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.sim import Flight, Rammer, RandomThrusts, Tracker
+from cbf_safety_filter.sim import Rammer, RandomThrusts, Tracker
 
-IN_THE_AIR = (-3.0, 0.0, 2.5)
-
-
-@pytest.fixture(autouse=True)
-def messages(monkeypatch):
-    monkeypatch.setitem(sys.modules, "px4_msgs.msg", px4_msgs())
-
-
-def flying(ram=False):
-    rig = Rig(IN_THE_AIR)
-    rig.run(0.1)
-    assert rig.call("offboard").success
-    rig.run(0.5)
-    if ram:
-        rig.pilot = Rammer(rig.config, goal=(-9.0, 0.0, 2.5))
-    rig.faults()
-    return rig
-
-
-def breaches(rig, since=0):
-    motion = np.array(rig.track[since:])
-    return Flight(rig.config, motion, motion[:, :4], motion[:, :4], (), ()).breaches
+pytestmark = pytest.mark.usefixtures("messages")
 
 
 @pytest.mark.parametrize("version", ["1.15", "1.16"])
@@ -62,7 +43,7 @@ def test_from_the_ground_through_a_hostile_flight_and_back(monkeypatch, version)
     rig.run(0.2)
     assert Status.FALLBACK in rig.run(4.0)
     assert math.hypot(*rig.px4.plant.motion[3:6]) < 0.1
-    assert breaches(rig, airborne) == []
+    assert rig.breaches(airborne) == []
 
     rig.supervisor.safety.land()
     rig.run(15.0)
@@ -72,95 +53,11 @@ def test_from_the_ground_through_a_hostile_flight_and_back(monkeypatch, version)
     assert set(rig.px4.motor_modes) == {OFFBOARD}
 
 
-def test_the_fake_disarms_a_hovering_vehicle_that_sends_no_thrust_setpoint():
-    rig = Rig()
-    rig.node.graph.listeners["/fmu/in/vehicle_thrust_setpoint"].clear()
-    rig.run(0.1)
-    rig.call("arm")
-    rig.run(12.0)
-    assert max(motion.z for motion in rig.track) > 1.9
-    assert not rig.px4.armed
-
-
-def test_it_takes_over_a_hover_smoothly_and_gives_it_back():
-    rig = flying()
-    assert rig.px4.mode == OFFBOARD
-    assert {result.status for result in rig.results} == {Status.PASSED}
-    assert rig.call("release").success
-    rig.run(1.0)
-    assert rig.px4.mode == HOLD
-    assert not rig.call("release").success
-    assert rig.call("offboard").success
-
-
-def test_a_pilot_who_switches_mode_keeps_control():
-    rig = flying(ram=True)
-    rig.px4.switch(POSITION)
-    sent = len(rig.px4.commands), len(rig.px4.motor_modes)
-    rig.run(1.0)
-    rig.px4.sends_odometry = False
-    rig.run(1.0)
-    rig.link.close()
-    assert (len(rig.px4.commands), len(rig.px4.motor_modes), rig.px4.mode) == (*sent, POSITION)
-
-
-def test_a_mode_switch_cancels_a_request_that_is_still_being_retried():
-    rig = Rig(changes={"px4.auto_arm": True})
-    rig.px4.may_arm = False
-    rig.run(1.5)
-    assert rig.px4.mode == OFFBOARD
-    rig.px4.switch(POSITION)
-    rig.px4.may_arm = True
-    rig.run(7.0)
-    assert (rig.px4.mode, rig.px4.armed) == (POSITION, False)
-
-
-def test_auto_arm_waits_for_px4_and_arms_only_once():
-    rig = Rig(changes={"px4.auto_arm": True})
-    rig.px4.may_arm = False
-    rig.run(7.0)
-    rig.px4.may_arm = True
-    rig.run(2.0)
-    assert rig.px4.armed
-    rig.px4.armed = False
-    rig.run(2.0)
-    assert not rig.px4.armed
-
-
-def test_auto_arm_never_seizes_a_vehicle_that_is_already_flying():
-    rig = Rig(IN_THE_AIR, {"px4.auto_arm": True})
-    rig.run(2.0)
-    assert rig.px4.commands == []
-
-
 def test_with_no_controller_and_no_request_there_is_no_heartbeat():
     rig = Rig(IN_THE_AIR)
     rig.pilot = lambda *_: None
     rig.run(1.0)
     assert rig.px4.heartbeat_at == -math.inf
-
-
-def test_a_refusal_to_arm_is_reported():
-    rig = Rig()
-    rig.px4.may_arm = False
-    rig.run(0.1)
-    response = rig.call("arm")
-    assert not response.success
-    assert "did not arm" in response.message
-    assert Fault.PX4_REFUSED in rig.faults()
-
-
-@pytest.mark.parametrize("place", [(-3.0, 0.0, 0.0), (30.0, 0.0, 0.0)], ids=["inside", "outside"])
-@pytest.mark.parametrize("nominal", [[0.0] * 4, None])
-def test_an_idling_vehicle_is_never_spun_up_even_if_its_estimate_is_above_the_floor(place, nominal):
-    rig = Rig(place)
-    rig.px4.estimate_error[2] = 1.5
-    rig.pilot = lambda *_: nominal
-    rig.run(0.1)
-    assert rig.call("arm").success
-    for _ in range(200):
-        assert rig.run(0.01) == {Status.GROUNDED}
-        assert rig.px4.control.max() == 0.0
 
 
 @pytest.mark.parametrize("nominal", [None, [math.nan] * 4, [math.inf] * 4, [1.0] * 3, [1e300] * 4])
@@ -169,7 +66,7 @@ def test_a_bad_nominal_keeps_the_vehicle_in_offboard_and_in_the_room(nominal):
     rig.run(0.4)
     rig.pilot = lambda *_: nominal
     assert (Status.FALLBACK in rig.run(3.0)) == (nominal != [1e300] * 4)
-    assert (rig.px4.mode, breaches(rig)) == (OFFBOARD, [])
+    assert (rig.px4.mode, rig.breaches()) == (OFFBOARD, [])
     rig.pilot = Tracker(rig.config, [])
     assert Status.FALLBACK not in rig.run(0.5)
 
@@ -184,15 +81,13 @@ def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monk
         rig.px4.stamp_error += step
         rig.run(0.2)
         assert rig.supervisor.state_age < 0.002
-    rig.alive = False
-    rig.run(0.03)
-    rig.alive = True
+    rig.stall(0.03)
     with monkeypatch.context() as patch:
         patch.setattr(Workspace, "solve", lambda *_, **__: None)
         rig.run(0.01)
     rig.run(2.0)
-    assert {Fault.STATE_GAP, Fault.STAMP_ORDER, Fault.OVERRUN} <= rig.faults().keys()
-    assert (rig.px4.mode, breaches(rig)) == (OFFBOARD, [])
+    assert {Fault.STATE_GAP, Fault.TIME_JUMP, Fault.OVERRUN} <= rig.faults().keys()
+    assert (rig.px4.mode, rig.breaches()) == (OFFBOARD, [])
 
 
 @pytest.mark.parametrize("corrected", [True, False])
@@ -217,31 +112,6 @@ def test_an_estimator_reset_gives_no_thrust_spike():
     assert "reset" in rig.faults()[Fault.ESTIMATOR_JUMP]
 
 
-@pytest.mark.parametrize("loss", ["silent", "nan", "invalid"])
-def test_a_lost_state_is_handed_to_px4_at_once_and_not_taken_back(loss):
-    rig = flying()
-    px4 = rig.px4
-    px4.sends_odometry, px4.valid = loss != "silent", loss != "invalid"
-    px4.estimate_error[0] = math.nan if loss == "nan" else 0.0
-    rig.run(rig.config.node.state_timeout + 0.02)
-    assert px4.commands[-1] == (176, 1, 4, 3)
-    assert {Fault.STATE_LOST, Fault.HANDED_OVER} <= rig.faults().keys()
-
-    px4.sends_odometry = px4.valid = True
-    px4.estimate_error[0] = 0.0
-    rig.run(0.35)
-    assert px4.mode == HOLD
-    assert not rig.run(2.0)
-    assert px4.mode == HOLD
-
-
-def test_a_silent_status_is_handed_over_too():
-    rig = flying()
-    rig.px4.sends_status = False
-    rig.run(2.1)
-    assert rig.px4.mode == HOLD
-
-
 def test_before_any_state_nothing_is_sent_and_arming_is_refused():
     rig = Rig()
     rig.px4.valid = False
@@ -253,22 +123,10 @@ def test_before_any_state_nothing_is_sent_and_arming_is_refused():
 
 def test_px4_takes_over_within_half_a_second_of_the_nodes_death():
     rig = flying()
-    rig.alive = False
+    rig.kill_node()
     rig.run(0.2)
     assert rig.px4.mode == OFFBOARD
     rig.run(0.2)
-    assert rig.px4.mode == HOLD
-
-
-def test_a_loop_that_raises_sends_no_heartbeat_and_closing_hands_over(monkeypatch):
-    rig = flying()
-    last = rig.px4.heartbeat_at
-    monkeypatch.setattr(rig.supervisor.safety, "step", lambda *_, **__: 1 / 0)
-    for _ in range(3):
-        with pytest.raises(ZeroDivisionError):
-            rig.run(0.01)
-    assert rig.px4.heartbeat_at == last
-    rig.link.close()
     assert rig.px4.mode == HOLD
 
 
@@ -314,20 +172,22 @@ def test_another_system_id_is_never_commanded():
         ({"status_topic": "vehicle_status_v4"}, 0.1, "publishes /fmu/out/vehicle_status_v4"),
     ],
 )
-def test_silence_is_reported_with_its_likely_cause(monkeypatch, options, seconds, cause):
-    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.link._SILENCE_S", 0.0)
+def test_silence_is_reported_with_its_likely_cause(options, seconds, cause):
     rig = Rig(**options)
     rig.run(seconds)
+    rig.pause(3.5)
+    assert cause in (faults := rig.faults())[Fault.PX4_BOOTING]
+    assert Fault.PX4_SILENT not in faults
+    rig.wall += 120.0
     assert cause in rig.faults()[Fault.PX4_SILENT]
 
 
-def test_firmware_that_takes_no_motor_commands_is_named(monkeypatch):
-    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.link._SILENCE_S", 0.0)
+def test_firmware_that_takes_no_motor_commands_is_named():
     rig = Rig()
-    rig.run(0.5)
+    rig.run(3.5)
     assert Fault.PX4_SILENT not in rig.faults()
     rig.node.graph.listeners["/fmu/in/actuator_motors"].clear()
-    rig.run(0.6)
+    rig.run(3.5)
     assert "1.15 or later" in rig.faults()[Fault.PX4_SILENT]
 
 
@@ -343,3 +203,42 @@ def test_a_px4_msgs_that_is_missing_or_too_old_is_refused(monkeypatch):
 def test_a_namespace_that_ros_would_refuse_is_named():
     with pytest.raises(ConfigError, match=r"px4\.namespace"):
         Rig(changes={"px4.namespace": "my drone"})
+
+
+def on_a_battery(volts, changes):
+    """A hover on rotors that are not the model's: their thrust follows the motors' voltage."""
+    rig = Rig(IN_THE_AIR, changes)
+    px4 = rig.px4
+    px4.voltage = volts
+    px4.motor_law = lambda u: x500_thrusts(u * px4.voltage / 16.8)
+    rig.run(0.1)
+    rig.call("offboard")
+    rig.run(5.0)
+    return rig
+
+
+def thrust_error(rig):
+    return sum(rig.px4.plant.thrusts) / sum(rig.results[-1].thrusts) - 1.0
+
+
+def test_the_thrust_is_corrected_for_the_batterys_voltage():
+    assert thrust_error(on_a_battery(14.5, {})) < -0.2
+    rig = on_a_battery(16.8, {"px4.thrust_voltage": 16.8})
+    assert (thrust_error(rig), rig.faults().get(Fault.BATTERY)) == (
+        pytest.approx(0, abs=0.005),
+        None,
+    )
+    rig.px4.voltage = 14.5
+    rig.run(5.0)
+    assert abs(thrust_error(rig)) < 0.03
+    assert "vehicle.thrust_max" in rig.faults()[Fault.BATTERY]
+
+
+@pytest.mark.parametrize("reading", [0.0, 3.7, math.nan, 1e4])
+def test_a_voltage_that_cannot_be_true_is_named_and_changes_nothing(reading):
+    rig = on_a_battery(15.5, {"px4.thrust_voltage": 16.8})
+    before = thrust_error(rig)
+    rig.px4.voltage, rig.px4.motor_law = reading, lambda u: x500_thrusts(u * 15.5 / 16.8)
+    rig.run(6.0)
+    assert thrust_error(rig) == pytest.approx(before, abs=0.002)
+    assert "px4.thrust_voltage" in rig.faults()[Fault.BATTERY]

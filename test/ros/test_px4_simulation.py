@@ -1,6 +1,8 @@
 """The programs that px4.launch.py starts, and the Gazebo world that it writes."""
 
 import math
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -9,10 +11,13 @@ from fault_bench import configured
 from shapely import affinity
 
 from cbf_safety_filter import ConfigError
+from cbf_safety_filter.ros.links.px4.simulation.berth import find_berth
+from cbf_safety_filter.ros.links.px4.simulation.claims import Claims
 from cbf_safety_filter.ros.links.px4.simulation.sitl import Sitl
 from cbf_safety_filter.ros.links.px4.simulation.world import add_room, spawn_position
 
-WORLD = '<sdf version="1.9"><world name="default"><gravity>0 0 -9.8</gravity></world></sdf>'
+WORLD = """<sdf version="1.9"><world name="default"><gravity>0 0 -9.8</gravity>
+<physics><real_time_factor>1.0</real_time_factor></physics></world></sdf>"""
 PILLAR = {"room.obstacles": ["post"], "room.post.vertices": [3, 1, 4, 1, 4, 2, 3, 2]}
 
 
@@ -55,20 +60,119 @@ def test_everything_that_is_missing_is_named_at_once(tmp_path, monkeypatch):
     assert len(Sitl(px4_dir=tmp_path, simulator="sih").missing()) == 2
 
 
-def test_gazebo_and_px4_are_given_the_same_world_and_the_failsafe_is_set(tmp_path):
+@pytest.fixture
+def launches(monkeypatch, tmp_path):
+    """Makes the claims of one launch after another, apart from any real ones."""
+    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.simulation.claims._PX4_LOCKS", tmp_path)
+    made = []
+
+    def launch(changes=None, **asked):
+        made.append(Claims(str(tmp_path)[-60:]))
+        return find_berth(made[-1], configured("px4_x500", changes), **asked)
+
+    launch.claims = made
+    yield launch
+    for claims in made:
+        claims.release()
+
+
+@pytest.fixture
+def px4_dir(tmp_path):
     worlds = tmp_path / "px4/Tools/simulation/gz/worlds"
     worlds.mkdir(parents=True)
     (worlds / "default.sdf").write_text(WORLD)
-    sitl = Sitl(px4_dir=tmp_path / "px4", simulator="gz", headless=True)
-    _, gazebo, px4 = sitl.programs(configured("px4_x500"), tmp_path)
+    yield tmp_path / "px4"
+    assert (worlds / "default.sdf").read_text() == WORLD
+
+
+def test_gazebo_and_px4_are_given_the_same_world(tmp_path, px4_dir, launches):
+    sitl = Sitl(px4_dir=px4_dir, simulator="gz", speed=0.25, headless=True)
+    _, gazebo, px4 = sitl.programs(configured("px4_x500"), launches(), tmp_path)
     assert gazebo.command[-5:] == ["gz", "sim", "-r", "-s", str(tmp_path / "room.sdf")]
     world = ElementTree.parse(tmp_path / "room.sdf").find("world")
     assert px4.environment["PX4_GZ_WORLD"] == world.get("name")
     assert px4.environment["PX4_GZ_MODEL_POSE"].startswith("-3.0000,0.0000,")
-    assert "param set COM_OF_LOSS_T 0.25" in (tmp_path / "start.sh").read_text()
-    assert (worlds / "default.sdf").read_text() == WORLD
+    assert world.findtext("physics/real_time_factor") == "0.25"
 
 
-def test_a_configuration_for_the_plain_link_is_refused(tmp_path):
+def test_px4_and_the_node_agree_on_the_clock_and_the_timeouts(tmp_path, launches, monkeypatch):
+    monkeypatch.setenv("PX4_PARAM_COM_OBL_RC_ACT", "4")
+    config = configured("px4_sih", {"px4.offboard_timeout": 0.4})
+    sitl = Sitl(px4_dir=tmp_path, simulator="sih")
+    sitl.programs(config, launches(), tmp_path)
+    before_the_modules = (tmp_path / "px4-rc.simulator").read_text().splitlines()
+    for setting in ("COM_OF_LOSS_T 0.4", "UXRCE_DDS_SYNCT 0", "EKF2_GPS_DELAY 0"):
+        assert f"param set {setting}" in before_the_modules
+    assert "COM_OBL_RC_ACT" not in "".join(before_the_modules)
+    assert sitl.node_parameters(config)["px4.clock"] == "px4"
+
+
+def test_two_launches_share_nothing(tmp_path, px4_dir, launches):
+    first, second = launches(), launches()
+    assert (first.namespace, second.namespace) == ("", "px4_1")
+    for name in ("instance", "agent_port", "partition"):
+        assert getattr(first, name) != getattr(second, name)
+    sitl = Sitl(px4_dir=px4_dir, simulator="gz")
+    agent, gazebo, px4 = sitl.programs(configured("px4_x500"), second, tmp_path)
+    assert gazebo.environment["GZ_PARTITION"] == px4.environment["GZ_PARTITION"] == second.partition
+    assert px4.environment["PX4_UXRCE_DDS_PORT"] in agent.command
+    launches.claims[0].release()
+    assert launches().instance == 0
+
+
+def test_a_px4_that_someone_else_started_keeps_its_instance(tmp_path, launches):
+    hold = "import fcntl, sys; fcntl.lockf(f := open(sys.argv[1], 'w'), 2); print(flush=1); input()"
+    command = [sys.executable, "-c", hold, tmp_path / "px4_lock-0"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as px4:
+        px4.stdout.readline()
+        assert launches().instance == 1
+        px4.communicate(b"\n")
+    assert launches().instance == 0
+
+
+def test_vehicles_that_name_one_world_share_it_until_its_launch_ends(tmp_path, px4_dir, launches):
+    first = launches(world="lab")
+    second = launches({"px4.origin": [3.0, 0.0, 0.227]}, world="lab")
+    assert (first.partition, first.watch) == (second.partition, None)
+    _, gazebo, _ = Sitl(px4_dir=px4_dir, simulator="gz").programs(
+        configured("px4_x500"), second, tmp_path
+    )
+    with subprocess.Popen(gazebo.command, stderr=subprocess.PIPE) as watch:
+        with pytest.raises(subprocess.TimeoutExpired):
+            watch.wait(0.5)
+        launches.claims[0].release()
+        assert b"has ended" in watch.communicate()[1]
+    assert watch.returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "asked", "cause"),
+    [
+        ({"px4.system_id": 4}, {}, "px4.system_id = 4"),
+        ({}, {"namespace": "/drone"}, "namespace:=/drone is in use"),
+        ({}, {"world": "lab"}, "start:=X,Y"),
+    ],
+)
+def test_what_two_launches_both_insist_on_is_refused(launches, changes, asked, cause):
+    launches(changes, **asked)
+    with pytest.raises(ConfigError, match=cause):
+        launches(changes, **asked)
+
+
+def test_a_port_in_use_is_passed_over_or_refused(launches):
+    taken = launches().agent_port
+    with pytest.raises(ConfigError, match=f"agent_port:={taken} is in use"):
+        launches(port=taken)
+
+
+@pytest.mark.parametrize("asked", [{"namespace": "a; reboot"}, {"world": "$(x)"}, {"port": 70000}])
+def test_an_argument_that_could_not_be_passed_on_is_refused(launches, asked):
+    with pytest.raises(ConfigError, match=":="):
+        launches(**asked)
+
+
+def test_a_configuration_for_the_plain_link_is_refused(tmp_path, launches):
     with pytest.raises(ConfigError, match="link: px4"):
-        Sitl(px4_dir=tmp_path, simulator="sih").programs(configured("hourglass"), tmp_path)
+        Sitl(px4_dir=tmp_path, simulator="sih").programs(
+            configured("hourglass"), launches(), tmp_path
+        )

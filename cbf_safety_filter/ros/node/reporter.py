@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from cbf_safety_filter.quadrotor import Result, Status
+from cbf_safety_filter.ros.node.messages import stamp_at
 from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
@@ -59,7 +60,9 @@ class Reporter:
         if supervisor.timeline.now != seen:
             self._clock_seen = (supervisor.timeline.now, now)
         elif supervisor.timeline.simulated and now - at > _PAUSE_S:
-            supervisor.faults.note(Fault.CLOCK_PAUSED, "use_sim_time is set, and /clock is still")
+            supervisor.faults.note(
+                Fault.CLOCK_PAUSED, "the simulation is paused, or its clock is not heard"
+            )
 
     def _log(self, status: str, active: str, faults: Mapping[Fault, str], now: float) -> None:
         logger = self._node.get_logger()
@@ -101,5 +104,5 @@ class Reporter:
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
-        message.header.stamp = node.get_clock().now().to_msg()
+        message.header.stamp = stamp_at(round(supervisor.timeline.ros_time * 1e9))
         self._publisher.publish(message)

@@ -12,8 +12,14 @@ class Fault(Enum):
 
     STATE_LOST = "state lost"
     HANDED_OVER = "handed over to PX4"
+    NO_LIFT = "the rotors do not carry the vehicle"
     PX4_SILENT = "PX4 is silent"
     PX4_REFUSED = "PX4 refused"
+    PX4_BOOTING = "waiting for PX4"
+    PX4_IN_CONTROL = "PX4 has control"
+    PX4_CLOCK = "PX4's clock"
+    BACKLOG = "backlog in the state"
+    BATTERY = "battery voltage"
     NO_STATE = "no state yet"
     CLOCK_PAUSED = "clock paused"
     SOLVER = "solver failure"
@@ -32,7 +38,9 @@ class Fault(Enum):
     CHANGE_REFUSED = "parameter change refused"
 
 
-ERRORS = frozenset({Fault.STATE_LOST, Fault.HANDED_OVER, Fault.PX4_SILENT, Fault.PX4_REFUSED})
+ERRORS = frozenset(
+    {Fault.STATE_LOST, Fault.HANDED_OVER, Fault.NO_LIFT, Fault.PX4_SILENT, Fault.PX4_REFUSED}
+)
 """The rest are warnings."""
 
 

@@ -26,11 +26,10 @@ class Supervisor:
         self.state_age = self.step_time = 0.0
         self.missed_ticks = 0
         self._period = 1.0 / safety.settings.rate
-        # PX4's stamps look like ours, but drift by up to a second and are then stepped.
-        self._stamps = StampReader(timeline, may_share_clock=options.link != "px4")
+        self._stamps = StampReader(timeline)
         self._state: State | None = None
         self._nominal: list[float] | None = None
-        self._state_time = self._nominal_time = -math.inf
+        self.state_time = self._nominal_time = -math.inf
         self._tick_time: float | None = None
         self._elapsed: float | None = None
         self._resets: int | None = None
@@ -39,10 +38,9 @@ class Supervisor:
 
     def on_state(self, sample: Sample, stamp: float, resets: int | None = None) -> None:
         """Take a sample, its stamp in seconds (0 for none) and the estimator's reset count."""
-        if not sample.usable():
-            self.reject_state("it holds NaN, infinity, an absurd number or a null quaternion")
+        if not self._accepts(sample):
             return
-        self._advance()
+        self.advance()
         if self._stamps.repeats(stamp) and sample == self.sample:
             self._state_trouble = "the same sample is being sent again and again"
             return
@@ -51,17 +49,15 @@ class Supervisor:
             self._state_trouble = "samples come out of order"
             self.faults.note(Fault.STAMP_ORDER, "a sample older than the last was dropped")
             return
-        if self.options.link != "px4" and (stamp <= 0.0 or self._stamps.foreign):
+        if stamp <= 0.0 or self._stamps.foreign:
             self.faults.note(Fault.STAMP_CLOCK, self._stamp_trouble(stamp))
-        if self.sample is not None:
-            if resets != self._resets:
-                self._note_jump("the estimator reports a reset")
-            elif not sample.follows(self.sample, taken - self._state_time):
-                self._note_jump("the state changed faster than a vehicle can move")
-        self.sample, self._state, self._state_time = sample, State(*sample), taken
-        self._resets = resets
-        stale = self.timeline.now - taken > self.options.state_timeout
-        self._state_trouble = "samples arrive, but their stamps are that old" if stale else ""
+        self._take(sample, taken, resets)
+
+    def on_aged_state(self, sample: Sample, age: float, resets: int) -> bool:
+        """Take a sample from a link that reads its own stamps. Return whether it was usable."""
+        if usable := self._accepts(sample):
+            self._take(sample, self.timeline.now - age, resets)
+        return usable
 
     def reject_state(self, cause: str) -> None:
         """Record that a sample came which cannot be used. The last good one goes on ageing."""
@@ -70,45 +66,52 @@ class Supervisor:
 
     def on_nominal(self, thrusts: Sequence[float]) -> None:
         """Take a nominal command. A bad one cancels the last good one at once."""
-        self._advance()
+        self.advance()
         self._nominal, self._nominal_time = None, self.timeline.now
-        if len(thrusts) != 4:
-            self._nominal_trouble = f"it has {len(thrusts)} values, not 4"
+        vehicle = self.safety.settings.vehicle
+        if len(thrusts) != len(vehicle.rotor_x):
+            self._nominal_trouble = f"it has {len(thrusts)} values, not {len(vehicle.rotor_x)}"
         elif not all(map(math.isfinite, thrusts)):
             self._nominal_trouble = "it holds NaN or infinity"
         else:
             self._nominal = list(thrusts)
-            vehicle = self.safety.settings.vehicle
             # Zero is how a controller says "off", even where the motors idle above it.
             if min(thrusts) < 0.0 or max(thrusts) > vehicle.thrust_max:
                 self.faults.note(Fault.NOMINAL_OUT_OF_RANGE, "it is filtered like any other")
 
-    def observe(self) -> None:
-        """Begin a tick: read the time, and judge whether the inputs are fresh."""
-        self._advance()
+    def observe(self, *, armed: bool = True) -> None:
+        """Begin a tick: read the time, and judge whether the inputs are fresh.
+
+        A vehicle that is known not to be ``armed`` may lose its state without an error.
+        """
+        self.advance()
         now, options = self.timeline.now, self.options
         elapsed = 0.0 if self._tick_time is None else now - self._tick_time
-        self._tick_time, self._elapsed = now, None
-        late = elapsed > 1.5 * self._period
+        resolution = self.timeline.resolution
+        self._tick_time, self._elapsed = now, elapsed if resolution and elapsed else None
+        late = elapsed > 1.5 * self._period + resolution
         if late:
             self._elapsed = elapsed
             self.missed_ticks += round(elapsed / self._period) - 1
             self.faults.note(Fault.OVERRUN, f"{elapsed * 1e3:.0f} ms passed between two ticks")
         # After a stall of our own, newer messages may be waiting behind this tick.
         excused, self._late = late and not self._late, late
-        self.state_age = max(0.0, now - self._state_time)
+        self.state_age = max(0.0, now - self.state_time)
         self.state_fresh = self.state_age <= options.state_timeout or (excused and self.state_fresh)
         self.nominal_fresh = self._nominal is not None and (
             now - self._nominal_time <= options.nominal_timeout or (excused and self.nominal_fresh)
         )
-        self._note_inputs(now)
+        self._note_inputs(now, armed)
 
-    def command(self) -> Result | None:
-        """Return this tick's thrusts: None before the first state, a descent once it is lost."""
+    def command(self, *, obey: bool = True) -> Result | None:
+        """Return this tick's thrusts: None before the first state, a descent once it is lost.
+
+        Unless it is to ``obey`` the controller, the filter acts as if that were silent.
+        """
         if self._state is None:
             return None
         started = time.perf_counter()
-        result = self._step(self._state) if self.state_fresh else self.safety.descend()
+        result = self._step(self._state, obey) if self.state_fresh else self.safety.descend()
         self.result, self.step_time = result, time.perf_counter() - started
         if result.active == "solver failure":
             self.faults.note(Fault.SOLVER, "the filter's own braking command was sent")
@@ -123,11 +126,35 @@ class Supervisor:
         safety.take_over(self.safety)
         self.safety, self.options = safety, options
 
-    def _step(self, state: State) -> Result:
+    def advance(self) -> None:
+        """Read the clock."""
+        started = self.timeline.ros_time > 0.0
+        if self.timeline.advance(self.options.state_timeout):
+            self._stamps.reset()
+            if started:
+                self.faults.note(Fault.TIME_JUMP, "the clock jumped; ages are counted across it")
+
+    def _accepts(self, sample: Sample) -> bool:
+        if not (usable := sample.usable()):
+            self.reject_state("it holds NaN, infinity, an absurd number or a null quaternion")
+        return usable
+
+    def _take(self, sample: Sample, taken: float, resets: int | None) -> None:
+        if self.sample is not None:
+            if resets != self._resets:
+                self._note_jump("the estimator reports a reset")
+            elif not sample.follows(self.sample, taken - self.state_time):
+                self._note_jump("the state changed faster than a vehicle can move")
+        self.sample, self._state, self.state_time = sample, State(*sample), taken
+        self._resets = resets
+        stale = self.timeline.now - taken > self.options.state_timeout
+        self._state_trouble = "samples arrive, but their stamps are that old" if stale else ""
+
+    def _step(self, state: State, obey: bool) -> Result:
         if self._jumped:
             self._jumped = False
             self.safety.note_jump()
-        nominal = self._nominal if self.nominal_fresh else None
+        nominal = self._nominal if obey and self.nominal_fresh else None
         age = min(self.state_age, self.options.state_timeout)
         try:
             return self.safety.step(state, nominal, age, elapsed=self._elapsed)
@@ -136,24 +163,18 @@ class Supervisor:
             self.state_fresh = False
             return self.safety.descend()
 
-    def _advance(self) -> None:
-        started = self.timeline.ros_time > 0.0
-        if self.timeline.advance(self.options.state_timeout):
-            self._stamps.reset()
-            if started:
-                self.faults.note(Fault.TIME_JUMP, "the clock jumped; ages are counted across it")
-
     def _note_jump(self, cause: str) -> None:
         self._jumped = True
         self.faults.note(Fault.ESTIMATOR_JUMP, cause)
 
-    def _note_inputs(self, now: float) -> None:
+    def _note_inputs(self, now: float, armed: bool) -> None:
         if self._state is None:
             self.faults.note(Fault.NO_STATE, self._state_trouble or "no thrust is published")
             return
         if not self.state_fresh:
             cause = self._state_trouble or "nothing arrives"
-            self.faults.note(Fault.STATE_LOST, f"it is {self.state_age:.2f} s old: {cause}")
+            fault = Fault.STATE_LOST if armed else Fault.NO_STATE
+            self.faults.note(fault, f"it is {self.state_age:.2f} s old: {cause}")
         elif self.state_age > self.options.state_timeout / 4.0:
             self.faults.note(Fault.STATE_GAP, f"predicting over {self.state_age * 1e3:.0f} ms")
         if self.nominal_fresh or self.safety.landing:

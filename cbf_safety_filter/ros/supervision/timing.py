@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 
 Clock = Callable[[], float]
@@ -25,6 +26,15 @@ class Timeline:
         self.ros_time = ros()
         self.now = 0.0 if steady is None else steady()
         self._after_jump = False
+        self.wall: Clock = steady or time.monotonic
+        """For waiting on other programs, which goes on while a simulation is paused."""
+        self.resolution = 0.0
+        """By how much the ticks may be uneven, because the clock moves in steps."""
+
+    def follow(self, ros: Clock, steady: Clock, resolution: float) -> None:
+        """Before the first tick, change to a simulation's clock whose leaps are real time."""
+        self._ros, self._steady, self.resolution, self.simulated = ros, steady, resolution, True
+        self.ros_time, self.now = ros(), steady()
 
     def advance(self, longest_step: float) -> bool:
         """Update ``now`` and ``ros_time``. Return whether the ROS clock has jumped."""
@@ -54,8 +64,8 @@ class StampReader:
     of the lag above that least is.
     """
 
-    def __init__(self, timeline: Timeline, *, may_share_clock: bool = True) -> None:
-        self._timeline, self._may_share_clock = timeline, may_share_clock
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
         self.foreign = False
         self.reset()
 
@@ -102,7 +112,7 @@ class StampReader:
     def _ours(self, lag: float, limit: float) -> bool:
         # A simulator's sample often overtakes the /clock message of the same instant.
         earliest = -limit if self._timeline.simulated else -0.001
-        return self._may_share_clock and earliest <= lag <= limit
+        return earliest <= lag <= limit
 
     def _clock_went_back(self, stamp: float, lag: float, limit: float) -> bool:
         """Tell a sender whose clock was set back from messages that were overtaken."""

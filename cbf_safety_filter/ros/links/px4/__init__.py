@@ -1,1 +1,1 @@
-"""Flying through PX4's offboard mode. Only ``link`` needs ROS and px4_msgs."""
+"""The PX4 link. Only ``link``, ``wire`` and ``ticker`` touch ROS; the rest make the decisions."""

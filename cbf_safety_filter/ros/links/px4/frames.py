@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from cbf_safety_filter.config.node_options import Px4Options
+from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.ros.supervision.rotation import compose, rotate
 from cbf_safety_filter.ros.supervision.sample import Sample
 

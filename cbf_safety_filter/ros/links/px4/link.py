@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 from nav_msgs.msg import Odometry
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
-from rclpy.validate_full_topic_name import validate_full_topic_name
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.quadrotor import Result
 from cbf_safety_filter.ros.links.link import Link
+from cbf_safety_filter.ros.links.px4.autopilot import NAV_STATE_OFFBOARD
+from cbf_safety_filter.ros.links.px4.commands import Command
 from cbf_safety_filter.ros.links.px4.frames import RoomFrame
-from cbf_safety_filter.ros.links.px4.machine import Command, Px4Machine
-from cbf_safety_filter.ros.links.px4.topics import explain_silence, topic_names
+from cbf_safety_filter.ros.links.px4.machine import Px4Machine
+from cbf_safety_filter.ros.links.px4.odometry import OdometryReader
+from cbf_safety_filter.ros.links.px4.ticker import Ticker
+from cbf_safety_filter.ros.links.px4.wire import Wire
 from cbf_safety_filter.ros.node.messages import OdometryWriter
-from cbf_safety_filter.ros.node.runtime import NEWEST
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _ARMED = 2
-_SILENCE_S = 3.0
+_AUTOPILOT, _COMPANION = 1, 191  # MAVLink's component ids.
+_ACKS_KEPT = 8  # PX4 answers other programs on the same topic.
+_OVERTAKEN_S = 0.05
+"""Two topics carry the mode, and one may be read up to this long after the other's news."""
+_STOPPED_S = 1.0
+"""Wall time without a tick after which a simulation is paused or gone, and nothing waits for it."""
 _FLUSH_S = 0.05
+_PAUSED = "PX4's clock stands still"
 
 
 class Px4Link(Link):
@@ -40,113 +43,149 @@ class Px4Link(Link):
 
     def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
         super().__init__(node, supervisor, waiting)
-        self._types = types = _import_messages()
-        self._prefix = _prefix(node, supervisor.options.px4.namespace)
-        self._machine = Px4Machine(supervisor)
+        self._wire = wire = Wire(node, supervisor)
+        self._machine = machine = Px4Machine(supervisor)
+        self._px4 = machine.px4
         self._frame = RoomFrame(supervisor.options.px4)
+        self._reader = OdometryReader(supervisor, machine.px4, machine.stamps)
         self._writer = OdometryWriter(supervisor.options)
         self._odom = node.create_publisher(Odometry, "odom", 10)
+        self._ticker: Ticker | None = None
+        self._ticked_at = self._mode_stamp = -math.inf
 
+        types = wire.types
         self._motors = types.ActuatorMotors()
         self._motors.control[:] = math.nan
         self._heartbeat = types.OffboardControlMode(direct_actuator=True)
         self._throttle = types.VehicleThrustSetpoint()
-        self._motors_out = self._publishers("actuator_motors", types.ActuatorMotors)
-        self._heartbeat_out = self._publishers("offboard_control_mode", types.OffboardControlMode)
-        self._throttle_out = self._publishers(
-            "vehicle_thrust_setpoint", types.VehicleThrustSetpoint
-        )
-        self._command_out = self._publishers("vehicle_command", types.VehicleCommand)
+        wire.advertise("actuator_motors", types.ActuatorMotors)
+        wire.advertise("offboard_control_mode", types.OffboardControlMode)
+        wire.advertise("vehicle_thrust_setpoint", types.VehicleThrustSetpoint)
+        wire.advertise("vehicle_command", types.VehicleCommand)
 
-        needed = [
-            ("vehicle_status", types.VehicleStatus, self._on_status),
-            ("vehicle_odometry", types.VehicleOdometry, self._on_odometry),
-            ("vehicle_local_position", types.VehicleLocalPosition, self._on_position),
-        ]
-        self._needed = {base: self._subscribe(base, kind, take) for base, kind, take in needed}
-        self._unheard: dict[str, str] = dict(self._needed)
-        # PX4 is given longer at first, because it may have been started with the node.
-        self._checked_at, self._silence = time.monotonic() + 2.0 * _SILENCE_S, ""
-        self._subscribe("vehicle_control_mode", types.VehicleControlMode, self._on_control_mode)
-        self._subscribe("vehicle_land_detected", types.VehicleLandDetected, self._on_land_detected)
+        wire.listen("vehicle_status", "VehicleStatus", self._on_status)
+        wire.listen("vehicle_odometry", "VehicleOdometry", self._on_odometry)
+        wire.listen("vehicle_local_position", "VehicleLocalPosition", self._on_position)
+        wire.listen("vehicle_control_mode", "VehicleControlMode", self._on_control_mode)
+        wire.listen("vehicle_land_detected", "VehicleLandDetected", self._on_land_detected)
+        wire.listen("vehicle_command_ack", "VehicleCommandAck", self._on_ack, _ACKS_KEPT)
+        wire.listen("failsafe_flags", "FailsafeFlags", self._on_failsafe_flags)
+        wire.listen("timesync_status", "TimesyncStatus", self._on_time_sync)
+        if supervisor.options.px4.thrust_voltage is not None:
+            wire.listen("battery_status", "BatteryStatus", self._on_battery)
         node.create_service(Trigger, "offboard", self._offboard, callback_group=waiting.group)
         node.create_service(Trigger, "arm", self._arm, callback_group=waiting.group)
-        node.create_service(Trigger, "release", self._release)
+        node.create_service(Trigger, "release", self._release, callback_group=waiting.group)
+
+    def drive(self, tick: Callable[[], None]) -> bool:
+        """Tick on PX4's clock, if ``px4.clock`` asks for it."""
+        if self._supervisor.options.px4.clock == "px4":
+            self._ticker = Ticker(self._node, self._supervisor, tick)
+        return self._ticker is not None
 
     def tick(self) -> Result | None:
         """Run one period, and return the thrusts sent if the filter is in control."""
-        output = self._machine.tick()
-        if output.motors is not None:
-            self._motors.control[:4] = output.motors
-            _send(self._motors_out, self._motors)
-        if output.heartbeat:
-            _send(self._heartbeat_out, self._heartbeat)
-            if output.motors is not None:
-                # Without this, the land detector takes a calm hover for a landing, and disarms.
-                self._throttle.xyz[2] = -sum(output.motors) / 4.0
-                _send(self._throttle_out, self._throttle)
-        self._command(output.command)
-        return output.result
+        self._ticked_at = self._supervisor.timeline.wall()
+        heartbeat, motors, command = self._machine.tick()
+        if motors is not None:
+            self._motors.control[: len(motors.commands)] = motors.commands
+            self._wire.send("actuator_motors", self._motors)
+        if heartbeat:
+            self._wire.send("offboard_control_mode", self._heartbeat)
+            if motors is not None:
+                self._throttle.xyz[2] = -motors.throttle
+                self._wire.send("vehicle_thrust_setpoint", self._throttle)
+        self._command(command)
+        return None if motors is None else motors.result
 
     def describe(self) -> dict[str, str]:
-        """Note why PX4 is silent, if it is, and return its mode."""
-        if time.monotonic() - self._checked_at >= _SILENCE_S:
-            self._checked_at = time.monotonic()
-            self._silence = self._explain_silence()
-            self._unheard = dict(self._needed)
-        if self._silence:
-            self._supervisor.faults.note(Fault.PX4_SILENT, self._silence)
-        machine = self._machine
-        return {"px4_armed": str(machine.armed), "px4_offboard": str(machine.offboard)}
+        """Note the link's faults, and return who has control."""
+        if self._ticker is not None:
+            self._ticker.do_chores()
+        self._machine.note_faults()
+        self._wire.note_faults()
+        return {
+            "px4_armed": str(self._px4.armed),
+            "px4_offboard": str(self._px4.offboard),
+            "px4_mode": self._px4.mode,
+            "px4_control": self._machine.control.value,
+        }
+
+    def wind_down(self) -> bool:
+        """Brake and hand over, and tell whether that is done."""
+        return not self._machine.release("the node is stopping") or self._stopped()
 
     def close(self) -> None:
-        """Have PX4 take over now, instead of after its offboard timeout."""
-        command = self._machine.release("the node is stopping")
+        """Have PX4 take over now, if it has not, instead of after its offboard timeout."""
+        command = self._machine.abandon()
         if command is not None:
             self._command(command)
             time.sleep(_FLUSH_S)
 
-    def _publishers(self, base: str, kind: Any) -> list[Any]:
-        names = topic_names(f"{self._prefix}/in/{base}", kind)
-        return [self._node.create_publisher(kind, name, NEWEST) for name in names]
+    def _stopped(self) -> bool:
+        return self._supervisor.timeline.wall() - self._ticked_at > _STOPPED_S
 
-    def _subscribe(self, base: str, kind: Any, callback: Callable[[Any], None]) -> str:
-        """Listen on each name that the topic may have, and return the usual one."""
+    def _hear(self, stamp_us: int, *, odometry: bool = False) -> None:
+        if self._ticker is not None:
+            self._ticker.clock.hear(stamp_us * 1e-6, odometry=odometry)
+        self._supervisor.advance()
 
-        def receive(message: Any) -> None:
-            self._unheard.pop(base, None)
-            callback(message)
-
-        names = topic_names(f"{self._prefix}/out/{base}", kind)
-        for name in names:
-            self._node.create_subscription(kind, name, receive, NEWEST)
-        return names[0]
-
-    def _explain_silence(self) -> str:
-        takes_motors = any(publisher.get_subscription_count() for publisher in self._motors_out)
-        if takes_motors and not self._unheard:
-            return ""
-        topics = [name for name, _ in self._node.get_topic_names_and_types() if "/fmu/out/" in name]
-        published = [name for name in topics if self._node.count_publishers(name)]
-        return explain_silence(self._prefix, self._unheard, published, takes_motors)
+    def _is_overtaken(self, message: Any) -> bool:
+        stamp = message.timestamp * 1e-6
+        # Both topics are stamped in one pass of PX4's loop, a moment apart.
+        if 0.001 < self._mode_stamp - stamp < _OVERTAKEN_S:
+            return True
+        self._mode_stamp = stamp
+        return False
 
     def _on_status(self, message: Any) -> None:
-        self._machine.on_status(
-            message.arming_state == _ARMED, message.nav_state, message.system_id
-        )
+        self._hear(message.timestamp)
+        if self._is_overtaken(message):
+            return
+        px4 = self._px4
+        px4.status_at, px4.system_id = self._supervisor.timeline.now, message.system_id
+        px4.nav_state, px4.intention = message.nav_state, message.nav_state_user_intention
+        px4.failsafe, px4.ready_to_arm = message.failsafe, message.pre_flight_checks_pass
+        self._machine.on_mode(message.arming_state == _ARMED, px4.nav_state == NAV_STATE_OFFBOARD)
 
     def _on_control_mode(self, message: Any) -> None:
-        self._machine.on_control_mode(message.flag_armed, message.flag_control_offboard_enabled)
+        """Some versions send this sooner than the status."""
+        self._hear(message.timestamp)
+        if not self._is_overtaken(message):
+            self._machine.on_mode(message.flag_armed, message.flag_control_offboard_enabled)
 
     def _on_land_detected(self, message: Any) -> None:
-        self._machine.landed = message.landed
+        self._px4.landed = message.landed
 
-    def _on_position(self, message: Any) -> None:
-        self._machine.on_estimate(
-            message.xy_valid and message.z_valid and message.v_xy_valid and message.v_z_valid
+    def _on_failsafe_flags(self, message: Any) -> None:
+        self._px4.global_position = not message.global_position_invalid
+
+    def _on_ack(self, message: Any) -> None:
+        if message.target_component == _COMPANION:
+            self._machine.on_ack(message.command, message.result)
+
+    def _on_battery(self, message: Any) -> None:
+        self._machine.battery.on_voltage(message.voltage_v if message.connected else 0.0)
+
+    def _on_time_sync(self, message: Any) -> None:
+        self._supervisor.advance()
+        self._machine.stamps.on_time_sync(
+            message.timestamp * 1e-6,
+            message.remote_timestamp * 1e-6,
+            message.observed_offset * 1e-6,
+            message.round_trip_time * 1e-6,
         )
 
+    def _on_position(self, message: Any) -> None:
+        self._px4.local_position = (
+            message.xy_valid and message.z_valid and message.v_xy_valid and message.v_z_valid
+        )
+        if self._ticker is not None:
+            self._hear(message.timestamp)
+            self._ticker.poll()
+
     def _on_odometry(self, message: Any) -> None:
+        self._hear(message.timestamp_sample, odometry=True)
         sample = self._frame.sample(
             message.position.tolist(),
             message.q.tolist(),
@@ -155,19 +194,20 @@ class Px4Link(Link):
             message.pose_frame,
             message.velocity_frame,
         )
-        stamp = message.timestamp_sample * 1e-6
-        sample = self._machine.on_odometry(sample, stamp, message.reset_counter)
-        if sample is not None and self._odom.get_subscription_count():
-            nanoseconds = round(self._supervisor.timeline.ros_time * 1e9)
-            self._odom.publish(self._writer.write(sample, nanoseconds))
+        taken = self._reader.read(sample, message.timestamp_sample * 1e-6, message.reset_counter)
+        if self._ticker is not None:
+            self._ticker.poll(odometry=True)
+        if taken is not None and self._odom.get_subscription_count():
+            nanoseconds = round(max(self._supervisor.timeline.ros_time - taken[1], 0.0) * 1e9)
+            self._odom.publish(self._writer.write(taken[0], nanoseconds))
 
     def _command(self, command: Command | None) -> None:
         if command is not None:
-            message = self._types.VehicleCommand(from_external=True)
+            message = self._wire.types.VehicleCommand(from_external=True)
             message.command, message.param1, message.param2, message.param3 = command.value
-            message.target_system = message.source_system = self._machine.system_id
-            message.target_component, message.source_component = 1, 191  # Autopilot; companion.
-            _send(self._command_out, message)
+            message.target_system = message.source_system = self._px4.system_id
+            message.target_component, message.source_component = _AUTOPILOT, _COMPANION
+            self._wire.send("vehicle_command", message)
 
     async def _offboard(self, _: Any, response: Any) -> Any:
         return await self._ask(response, "PX4 is in offboard mode.", arm=False)
@@ -177,40 +217,24 @@ class Px4Link(Link):
 
     async def _ask(self, response: Any, success: str, *, arm: bool) -> Any:
         request = self._machine.ask(arm=arm)
-        await self._waiting.until(lambda: request.refusal is not None)
+        await self._waiting.until(lambda: request.refusal is not None or self._stopped())
+        if request.refusal is None:
+            self._machine.cancel(_PAUSED)
         response.success = not request.refusal
-        response.message = "; ".join(filter(None, [request.refusal or success, self._silence]))
+        response.message = "; ".join(filter(None, [request.refusal or success, self._wire.silence]))
         return response
 
-    def _release(self, _: Any, response: Any) -> Any:
-        command = self._machine.release("the release service was called")
-        self._command(command)
-        response.success = command is not None
-        response.message = "PX4 is told to hold." if command else "The filter is not flying."
+    async def _release(self, _: Any, response: Any) -> Any:
+        machine, px4 = self._machine, self._px4
+        if not machine.release("the release service was called"):
+            response.message = "The filter is not flying."
+            return response
+        await self._waiting.until(lambda: not machine.leaving or self._stopped())
+        response.success = not (px4.armed and px4.offboard)
+        if response.success:
+            response.message = f"PX4 has control, in mode {px4.mode}."
+        elif machine.leaving:
+            response.message = f"{_PAUSED}. The hand-over goes on when it moves."
+        else:
+            response.message = "PX4 still reports offboard mode. See the diagnostics."
         return response
-
-
-def _send(publishers: list[Any], message: Any) -> None:
-    for publisher in publishers:
-        publisher.publish(message)
-
-
-def _import_messages() -> Any:
-    mend = "Build the release branch of px4_msgs that matches the firmware, and source it."
-    try:
-        types = importlib.import_module("px4_msgs.msg")
-    except ImportError as error:
-        raise ConfigError(f"link = px4 needs px4_msgs: {error}. {mend}") from None
-    if not hasattr(getattr(types, "OffboardControlMode", None), "direct_actuator"):
-        raise ConfigError(f"link = px4 needs PX4 1.15 or later, but px4_msgs is older. {mend}")
-    return types
-
-
-def _prefix(node: Node, namespace: str) -> str:
-    name = f"{namespace.rstrip('/')}/fmu" if namespace else "fmu"
-    try:
-        prefix: str = expand_topic_name(name, node.get_name(), node.get_namespace())
-        validate_full_topic_name(prefix)
-    except (InvalidTopicNameException, ValueError):
-        raise ConfigError(f"px4.namespace = {namespace!r}: give a name such as /px4_1.") from None
-    return prefix

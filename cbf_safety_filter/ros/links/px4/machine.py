@@ -1,208 +1,311 @@
-"""When to send PX4 what: the whole of the link's behaviour, free of ROS."""
+"""Who has control of the vehicle, and so what is sent to PX4 on each tick. Free of ROS."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from cbf_safety_filter.quadrotor import Result
-from cbf_safety_filter.ros.links.px4.drift import Drift
-from cbf_safety_filter.ros.links.px4.thrust_curve import motor_commands
+from cbf_safety_filter.ros.links.px4.autopilot import Autopilot
+from cbf_safety_filter.ros.links.px4.battery import Battery
+from cbf_safety_filter.ros.links.px4.commands import Command, HandOver, Request
+from cbf_safety_filter.ros.links.px4.flight import Flight, Motors, idle
+from cbf_safety_filter.ros.links.px4.stamps import Px4Stamps
 from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.rotation import rotate
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
-_NAV_STATE_OFFBOARD = 14
 _HEARTBEAT_S = 0.018
 _STATUS_TIMEOUT_S = 2.0  # PX4 sends its status twice a second.
-_LEAD_IN_S = 0.3  # PX4 refuses offboard mode until it has seen the heartbeat.
-_RETRY_S = 0.5
-_GIVE_UP_S = 5.0
+_STALL_SHARE = 0.9
+"""Of ``px4.offboard_timeout``. The rest is for a heartbeat that is slow on its way."""
+_LISTEN_S = 0.05
+"""After a stall, the time in which to hear who has the vehicle before anything is sent."""
+_OBEY_S = 0.5
+"""How long PX4 is given to take a mode, before the heartbeat stops and its failsafe must."""
+_FAILSAFE_CHECK_S = 0.1  # PX4 looks at the heartbeat ten times a second.
+_OUR_DOING_S = 1.0
+"""Offboard mode this soon after our last heartbeat is not some other program's."""
+_SLOWING_S = 3.0
+_CALM_M_S, _CALM_CLIMB_M_S, _CALM_RAD_S, _CALM_TILT = 0.3, 0.5, 0.5, math.radians(8.0)
+"""A vehicle that is fit to hand over. A landing's descent counts as calm."""
 
 
-class Command(Enum):
-    """A VehicleCommand: its number, then its first three parameters."""
+class Control(Enum):
+    """The link's states, by their names in the diagnostics."""
 
-    OFFBOARD = (176, 1.0, 6.0, 0.0)
-    HOLD = (176, 1.0, 4.0, 3.0)
-    ARM = (400, 1.0, 0.0, 0.0)
-    DISARM = (400, 0.0, 0.0, 0.0)
-    """Never forced, so PX4 refuses it unless it too finds that the vehicle has landed."""
+    STANDBY = "standby"
+    """Will take the vehicle if PX4 is in offboard mode and a controller is publishing."""
+    ENGAGED = "engaged"
+    SLOWING = "slowing"
+    """Ignores the controller and brakes, before a hand-over."""
+    HANDING_OVER = "handing over"
+    OUT = "out"
+    """Until a service is called, or someone selects offboard mode anew."""
 
 
 class Output(NamedTuple):
     """What to send on one tick."""
 
     heartbeat: bool = False
-    motors: list[float] | None = None
+    motors: Motors | None = None
     command: Command | None = None
-    result: Result | None = None
-    """What the motor commands came from, unless they only idle a disarmed vehicle."""
-
-
-@dataclass
-class Request:
-    """A user's request to enter offboard mode, and perhaps to arm."""
-
-    arm: bool
-    since: float
-    refusal: str | None = None
-    """None while pending, then empty for success."""
 
 
 class Px4Machine:
-    """Takes control only in offboard mode, and gives it up the moment it cannot fly."""
+    """Takes control only when asked, and gives it up before it can no longer fly."""
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor, self._options = supervisor, supervisor.options.px4
-        self.armed = self.offboard = False
-        self.landed: bool | None = None
-        """PX4's land detector, which 1.15 does not publish."""
-        self.system_id = 0
-        self._nav_state: int | None = None
-        self._estimate_valid = False
-        self._drift = Drift()
-        self._status_time = self._heartbeat_time = self._command_time = -math.inf
+        self.px4 = Autopilot()
+        self.stamps, self.battery = Px4Stamps(supervisor), Battery(supervisor)
+        self.control = Control.STANDBY
+        self.hand_over: HandOver | None = None
+        """The latest, which may be over."""
         self._request: Request | None = None
+        self._flight: Flight | None = None
         self._auto_arm = self._options.auto_arm
-        self._engaged = self._flying = self._just_armed = self._down = False
-        self._handed_over = False
-        """Holds until PX4 has left offboard mode, even if the state comes back first."""
+        self._heard = self._selectable = self._just_left = False
+        self._heartbeat_at = self._leaving_at = -math.inf
+        self._heartbeat_until = math.inf
+        self._why_out: tuple[Fault, str] | None = None
 
-    def on_status(self, armed: bool, nav_state: int, system_id: int) -> None:
-        """Take a VehicleStatus."""
-        self._status_time, self.system_id = self._supervisor.timeline.now, system_id
-        if self._nav_state not in (None, nav_state) and nav_state != _NAV_STATE_OFFBOARD:
-            self._settle("PX4's mode was changed by someone else")
-        self._nav_state = nav_state
-        self.on_control_mode(armed, nav_state == _NAV_STATE_OFFBOARD)
+    @property
+    def flying(self) -> bool:
+        """Whether the filter has an armed vehicle, or has yet to see PX4 take it."""
+        return self.px4.armed and self.control not in (Control.STANDBY, Control.OUT)
 
-    def on_control_mode(self, armed: bool, offboard: bool) -> None:
-        """Take a VehicleControlMode, which some versions send sooner than the status."""
-        if self.offboard and not offboard:
-            self._settle("PX4's mode was changed by someone else")
-            self._engaged = self._handed_over = self._auto_arm = False
-        if armed:
-            self._auto_arm = False
-        if not armed or not offboard:
-            self._flying, self._just_armed = False, not armed
-        self.armed, self.offboard = armed, offboard
+    @property
+    def leaving(self) -> bool:
+        """Whether a hand-over has begun, and is not over."""
+        return self.control in (Control.SLOWING, Control.HANDING_OVER)
 
-    def on_estimate(self, valid: bool) -> None:
-        """Take VehicleLocalPosition's verdict: PX4 sends odometry whether or not it is valid."""
-        self._estimate_valid = valid
+    def on_mode(self, armed: bool, offboard: bool) -> None:
+        """Take PX4's mode, after ``px4`` has been given the rest of the same message."""
+        px4 = self.px4
+        if not self._heard:
+            self.control = Control.OUT if armed else Control.STANDBY
+        elif px4.offboard and not offboard:
+            self._lose_control()
+        elif offboard and self.control is Control.OUT and self._selectable and armed == px4.armed:
+            # Someone chose it. PX4 also returns by itself, as a failsafe clears or as it disarms.
+            self.control, self._why_out = Control.STANDBY, None
+        if armed and not px4.armed and self._heard:
+            px4.armed_at = self._now
+        if not armed:
+            self._flight = None
+            if self.leaving:
+                self.control = Control.OUT
+        self._auto_arm &= not armed
+        px4.armed, px4.offboard, self._heard = armed, offboard, True
+        self._selectable = px4.chose_another_mode and not offboard
 
-    def on_odometry(self, sample: Sample | None, stamp: float, resets: int) -> Sample | None:
-        """Take a VehicleOdometry in the room's frame, or None if its frames were unknown.
+    def on_ack(self, number: int, result: int) -> None:
+        """Take PX4's answer to one of our commands."""
+        if self._request is not None:
+            self._request.on_ack(number, result)
+        elif self.hand_over is not None and self.control is Control.HANDING_OVER:
+            self.hand_over.on_ack(number, result)
 
-        Return the state that the filter now has from it, or None if it was dropped.
-        """
-        if sample is None:
-            self._supervisor.reject_state("PX4's odometry is in an unknown frame")
-        elif not self._estimate_valid:
-            self._supervisor.reject_state("PX4 has no valid local position")
-        else:
-            sample = self._drift.correct(sample, stamp, resets)
-            self._supervisor.on_state(sample, stamp, resets)
-        return sample if sample is self._supervisor.sample else None
-
-    def ask(self, *, arm: bool) -> Request:
-        """Ask for offboard mode. The request is settled within a few seconds."""
-        self._settle("a newer request replaced it")
-        request = self._request = Request(arm, self._supervisor.timeline.now)
-        if trouble := self._trouble():
-            self._settle(trouble)
-        else:
-            self._handed_over = False
+    def ask(self, *, arm: bool, patient: bool = False) -> Request:
+        """Ask for offboard mode. The request is settled within a few seconds of ticks."""
+        self.cancel("")
+        request = self._request = Request(self._now, arm=arm, patient=patient)
+        busy = "a hand-over is under way" if self.control is Control.HANDING_OVER else ""
+        if trouble := self.stamps.trouble() or self._blindness() or busy:
+            self.cancel(trouble)
+        elif self.control is Control.SLOWING:
+            self.control, self._why_out = Control.ENGAGED, None
         return request
 
-    def release(self, cause: str) -> Command | None:
-        """Stop flying, and return the command that makes PX4 take over, if it needs one."""
-        self._settle(cause)
-        command = Command.HOLD if self._engaged and self.armed else None
-        self._handed_over |= self._engaged and self.armed
-        self._engaged = self._flying = False
+    def cancel(self, cause: str) -> None:
+        """Refuse the pending request, if there is one. No cause means that it is not wanted."""
+        request, self._request = self._request, None
+        if request is not None:
+            request.refusal = cause or "it was called off by a newer request"
+            if cause:
+                self._supervisor.faults.note(Fault.PX4_REFUSED, cause)
+
+    def release(self, cause: str, fault: Fault = Fault.PX4_IN_CONTROL) -> bool:
+        """Brake, then hand over. Return whether there is a flight to hand over."""
+        self.cancel("")
+        self._auto_arm = False
+        if self.control is Control.ENGAGED and self.px4.armed:
+            self.control, self._leaving_at = Control.SLOWING, self._now
+            self._why_out = fault, cause
+        elif not self.flying:
+            self.control = Control.OUT
+        return self.flying
+
+    def abandon(self) -> Command | None:
+        """Stop at once, and return the command that makes PX4 take over, if it needs one."""
+        hand_over = self.hand_over if self.control is Control.HANDING_OVER else None
+        command = (hand_over or self._offer(self._now)).command if self.flying else None
+        self.control = Control.OUT
         return command
 
     def tick(self) -> Output:
         """Run one period."""
-        supervisor = self._supervisor
-        supervisor.observe()
-        now = supervisor.timeline.now
-        if trouble := self._trouble():
-            # PX4 holds the last command until it has taken over, so leave it a level one.
-            return self._hand_over(trouble, supervisor.safety.descend() if self._flying else None)
-        if self._handed_over:
-            return Output()
-        if self._auto_arm and supervisor.nominal_fresh and self._request is None:
-            self.ask(arm=True)
-        # The mode may be entered from a radio or a ground station, but only with a controller.
-        willing = self._engaged or self._request is not None or supervisor.nominal_fresh
-        self._engaged = willing and self.offboard
-        motors = result = None
-        if self._engaged and self.armed:
-            result = self._fly()
-            if not supervisor.state_fresh:
-                return self._hand_over("the filter refused the state", result)
-            motors = self._motors(result)
-        elif self._engaged:
-            motors = [0.0] * 4  # PX4 would start the motors on whatever it was sent last.
-        heartbeat = willing and now - self._heartbeat_time >= _HEARTBEAT_S
-        if heartbeat:
-            self._heartbeat_time = now
-        return Output(heartbeat, motors, self._next_command(now), result)
+        self._supervisor.observe(armed=self.px4.armed)
+        blindness, lateness = self._blindness(), self.stamps.trouble()
+        if self.flying:
+            self._review(blindness, lateness)
+        if self.control is Control.HANDING_OVER:
+            return self._hand_over(blindness)
+        if self.flying:
+            return self._fly()
+        return self._wait(lateness or blindness)
 
-    def _trouble(self) -> str:
-        if self._supervisor.timeline.now - self._status_time > _STATUS_TIMEOUT_S:
+    def note_faults(self) -> None:
+        """Say why the filter is not flying, for as long as that holds."""
+        faults = self._supervisor.faults
+        if self._why_out is not None:
+            fault, cause = self._why_out
+            fault = Fault.HANDED_OVER if self.px4.failsafe else fault
+            faults.note(fault, f"{cause}. The filter stays out until offboard or arm is called")
+            self._why_out = self._why_out if self.px4.armed else None
+        if self._auto_arm:
+            faults.note(Fault.PX4_BOOTING, "it will be armed once it and the controller are ready")
+        if self.px4.armed:
+            self.battery.note_faults()
+
+    @property
+    def _now(self) -> float:
+        return self._supervisor.timeline.now
+
+    def _blindness(self) -> str:
+        """Return what keeps the filter from flying at all, or an empty string."""
+        if self._now - self.px4.status_at > _STATUS_TIMEOUT_S:
             return "PX4's status does not arrive"
-        if self._options.system_id not in (0, self.system_id):
-            cause = f"px4.system_id is {self._options.system_id}, but PX4's is {self.system_id}"
+        if self._options.system_id not in (0, self.px4.system_id):
+            cause = f"px4.system_id is {self._options.system_id}, but PX4's is {self.px4.system_id}"
             self._supervisor.faults.note(Fault.PX4_REFUSED, cause)
             return cause
         return "" if self._supervisor.state_fresh else "there is no valid state"
 
-    def _fly(self) -> Result | None:
-        if not self._flying:
-            self._flying = True
-            # Just after arming the vehicle is standing, whatever height the estimate has.
-            on_ground = self._just_armed or self.landed
-            self._supervisor.safety.reset(on_ground=on_ground)
-            self._just_armed = self._down = False
-        result, safety = self._supervisor.command(), self._supervisor.safety
-        # The filter may listen to the controller again before PX4 agrees that it has landed.
-        self._down = (self._down or safety.landing) and not safety.airborne
-        return result
+    def _stall(self) -> str:
+        """Say for how long there has been no heartbeat, if PX4 may have missed it."""
+        silence = self._now - self._heartbeat_at
+        missed = silence >= _STALL_SHARE * self._options.offboard_timeout
+        return f"the node stalled for {silence:.2f} s" if missed else ""
 
-    def _motors(self, result: Result | None) -> list[float] | None:
-        return None if result is None else motor_commands(result.thrusts.tolist(), self._options)
+    def _review(self, blindness: str, lateness: str) -> None:
+        """Decide whether a flight can go on."""
+        now, stall = self._now, self._stall()
+        if self.control is Control.HANDING_OVER:
+            if stall or blindness:
+                self._heartbeat_until = min(self._heartbeat_until, self._heartbeat_at)
+        elif stall:
+            # PX4's failsafe may have tripped, and one more heartbeat would undo it.
+            self._give_up(stall, now + _LISTEN_S)
+        elif blindness:
+            self._give_up(lateness or blindness, now)
+        elif self.control is Control.ENGAGED and lateness:
+            self.release(lateness, Fault.HANDED_OVER)
+        elif self.control is Control.SLOWING and (
+            self._calm() or now - self._leaving_at > _SLOWING_S
+        ):
+            self.control, self.hand_over = Control.HANDING_OVER, self._offer(now)
+            self._heartbeat_until = now + _OBEY_S
 
-    def _hand_over(self, cause: str, last: Result | None) -> Output:
-        command = self.release(cause)
-        if command is not None:
-            self._supervisor.faults.note(Fault.HANDED_OVER, cause)
-        return Output(motors=self._motors(last), command=command)
+    def _calm(self) -> bool:
+        sample = self._supervisor.sample
+        if sample is None or not self._supervisor.safety.airborne:
+            return True
+        vx, vy, vz = sample.velocity
+        return (
+            math.hypot(vx, vy) < _CALM_M_S
+            and abs(vz) < _CALM_CLIMB_M_S
+            and math.hypot(*sample.angular_velocity) < _CALM_RAD_S
+            and rotate(sample.orientation, (0.0, 0.0, 1.0))[2] > math.cos(_CALM_TILT)
+        )
 
-    def _next_command(self, now: float) -> Command | None:
-        request, wanted = self._request, None
-        if request is not None:
-            if self.offboard and (self.armed or not request.arm):
-                self._settle("")
-            elif now - request.since > _GIVE_UP_S:
-                step = "arm" if self.offboard else "enter offboard mode"
-                self._settle(f"PX4 did not {step}; its console gives the reason")
-            elif now - request.since >= _LEAD_IN_S:
-                wanted = Command.ARM if self.offboard else Command.OFFBOARD
-        elif self._flying and self._down and self.landed is not False:
-            wanted = Command.DISARM
-        if wanted is None or now - self._command_time < _RETRY_S:
-            return None
-        self._command_time = now
-        return wanted
+    def _offer(self, start: float) -> HandOver:
+        """A landing goes on, and a vehicle on the ground is given no mode that would lift it."""
+        safety = self._supervisor.safety
+        aloft = safety.airborne and not safety.landing
+        return HandOver(self._options.hand_over if aloft else (), self.px4, start)
 
-    def _settle(self, refusal: str) -> None:
-        if self._request is not None:
-            self._request.refusal, self._request = refusal, None
-            if refusal:
-                self._supervisor.faults.note(Fault.PX4_REFUSED, refusal)
+    def _give_up(self, cause: str, start: float) -> None:
+        """Stop the heartbeat, and hand over from ``start`` on."""
+        self.cancel(cause)
+        self.control, self.hand_over = Control.HANDING_OVER, self._offer(start)
+        self._heartbeat_until, self._leaving_at = self._heartbeat_at, start
+        if self._why_out is None or self._why_out[0] is not Fault.HANDED_OVER:
+            self._why_out = Fault.HANDED_OVER, cause
+
+    def _hand_over(self, blindness: str) -> Output:
+        """Keep the vehicle level until PX4 has it, or must have it."""
+        now, hand_over = self._now, self.hand_over
+        assert hand_over is not None
+        if now < hand_over.start:
+            return Output()
+        failsafe_at = self._heartbeat_until + self._options.offboard_timeout + _FAILSAFE_CHECK_S
+        if now > max(failsafe_at, hand_over.start + _OBEY_S):
+            self.control, self._flight = Control.OUT, None
+            return Output()
+        # Once PX4 flies, our commands would compete with its own.
+        ours = self._flight is not None and not hand_over.accepted and now <= failsafe_at
+        motors = self._flight.step(obey=False) if self._flight is not None and ours else None
+        heartbeat = now < self._heartbeat_until and not blindness and self._beat()
+        return Output(heartbeat, motors, hand_over.advance(now))
+
+    def _fly(self) -> Output:
+        if self._flight is None:
+            self._flight = Flight(self._supervisor, self.px4, self.battery)
+        motors = self._flight.step(obey=self.control is Control.ENGAGED)
+        if not self._supervisor.state_fresh:
+            self._give_up("the filter refused the state", self._now)
+            return Output(motors=motors)
+        return Output(self._beat(), motors, self._pursue() or self._flight.disarm())
+
+    def _wait(self, trouble: str) -> Output:
+        """Tick while the filter has no armed vehicle."""
+        px4, publishing = self.px4, self._supervisor.nominal_fresh
+        if trouble:
+            self.cancel("" if self._request is not None and self._request.patient else trouble)
+            self.control = Control.STANDBY if self.control is Control.ENGAGED else self.control
+            return Output()
+        if self._auto_arm and publishing and self._request is None:
+            self.ask(arm=True, patient=True)
+        asked = self._request is not None
+        if px4.offboard and (asked or (publishing and self.control is Control.STANDBY)):
+            self.control, self._why_out = Control.ENGAGED, None
+        if self.flying:
+            return self._fly()
+        if self.control is Control.ENGAGED:
+            # PX4 would start the motors on whatever it was sent last.
+            return Output(self._beat(), idle(self._supervisor), self._pursue())
+        undone = px4.armed and px4.offboard and self._now - self._heartbeat_at < _OUR_DOING_S
+        if undone and self._just_left:
+            self._just_left = False
+            self._give_up("a late heartbeat undid PX4's failsafe", self._now)
+            return self._hand_over("")
+        # So that a radio or a ground station can select offboard mode.
+        invites = publishing and self._selectable
+        return Output((asked or invites) and self._beat(), None, self._pursue())
+
+    def _beat(self) -> bool:
+        """Tell whether a heartbeat is due, and take it to be sent."""
+        due = self._now - self._heartbeat_at >= _HEARTBEAT_S
+        if due:
+            self._heartbeat_at = self._now
+        return due
+
+    def _pursue(self) -> Command | None:
+        request = self._request
+        command = None if request is None else request.advance(self.px4, self._now)
+        if request is not None and request.refusal is not None:
+            self._request = None
+            if request.refusal:
+                self._supervisor.faults.note(Fault.PX4_REFUSED, request.refusal)
+        return command
+
+    def _lose_control(self) -> None:
+        self.cancel("PX4's mode was changed by someone else")
+        if self.flying and self._why_out is None:
+            stall = self._stall()
+            cause = stall or "a pilot or a failsafe ended offboard mode"
+            self._why_out = Fault.HANDED_OVER if stall else Fault.PX4_IN_CONTROL, cause
+        self._just_left = self.flying
+        self.control, self._flight, self._auto_arm = Control.OUT, None, False

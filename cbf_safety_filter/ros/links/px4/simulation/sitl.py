@@ -8,16 +8,22 @@ from pathlib import Path
 
 from cbf_safety_filter.config import Config
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.links.px4.simulation.world import add_room, spawn_position
+from cbf_safety_filter.ros.links.px4.simulation.berth import Berth
+from cbf_safety_filter.ros.links.px4.simulation.px4_parameters import px4_parameters
+from cbf_safety_filter.ros.links.px4.simulation.world import (
+    add_room,
+    at_speed,
+    ground_height,
+    spawn_position,
+)
 
 SIMULATORS = {"gz": "config/px4_x500.yaml", "sih": "config/px4_sih.yaml"}
 """Each simulator, and the shipped configuration of its vehicle."""
 
 _AGENT = "MicroXRCEAgent"
-_FAILSAFE = {"COM_OF_LOSS_T": 0.25, "COM_OBL_RC_ACT": 5}
-_NO_GROUND_STATION = {"NAV_DLL_ACT": 0}
-# SIH advances its motor lag only when a command comes, which makes the default far too slow.
-_SIH = {"SIH_T_TAU": 0.02}
+_SPEEDS = 0.01, 100.0
+# PX4's rcS looks this name up on the PATH after the airframe's defaults, and before any module.
+_HOOK = "px4-rc.simulator"
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,15 @@ class Sitl:
 
     px4_dir: Path
     simulator: str
-    namespace: str = ""
-    agent_port: int = 8888
+    estimator: str = "gps"
+    speed: float = 1.0
     headless: bool = False
+
+    def __post_init__(self) -> None:
+        if not _SPEEDS[0] <= self.speed <= _SPEEDS[1]:
+            raise ConfigError(f"speed:={self.speed}: give a real-time factor, such as 0.5.")
+        if self.estimator == "vision" and self.simulator != "gz":
+            raise ConfigError("estimator:=vision needs simulator:=gz.")
 
     @property
     def _build(self) -> Path:
@@ -67,46 +79,53 @@ class Sitl:
             if shutil.which(name) is None
         ]
 
-    def programs(self, config: Config, folder: Path) -> list[Program]:
-        """Write the start-up script and the world into ``folder``, and return what to start."""
+    def node_parameters(self, config: Config) -> dict[str, object]:
+        """Return what the filter must be told of this simulation."""
+        parameters: dict[str, object] = {"px4.namespace": "", "px4.clock": "px4"}
+        if self.estimator == "vision":
+            # The estimate is then in Gazebo's frame, wherever the vehicle starts.
+            parameters["px4.origin"] = [0.0, 0.0, ground_height(config)]
+        return parameters
+
+    def programs(self, config: Config, berth: Berth, folder: Path) -> list[Program]:
+        """Write the start-up scripts and the world into ``folder``, and return what to start."""
         if config.node.link != "px4":
             raise ConfigError(f"link = {config.node.link}: a PX4 simulation needs link: px4.")
-        instance, namespace = max(config.node.px4.system_id - 1, 0), self.namespace.strip("/")
-        if instance and not namespace:
-            raise ConfigError(f"px4.system_id = {instance + 1} needs a namespace:= of its own.")
-        parameters = {
-            **_FAILSAFE,
-            **_NO_GROUND_STATION,
-            **(_SIH if self.simulator == "sih" else {}),
-        }
-        # After PX4's own script, because an airframe's defaults override values given earlier.
-        lines = [". etc/init.d-posix/rcS", *(f"param set {k} {v}" for k, v in parameters.items())]
-        script = folder / "start.sh"
-        script.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        px4 = [str(self._build / "bin" / "px4"), "-d", "-w", str(folder), "-s", script.name]
-        px4 += ["-i", str(instance), str(self._build / "etc")]
-        environment = {"PX4_UXRCE_DDS_PORT": str(self.agent_port), "PX4_UXRCE_DDS_NS": namespace}
-        programs = [Program("agent", [_AGENT, "udp4", "-p", str(self.agent_port), "-v", "2"])]
+        parameters = px4_parameters(config.node.px4, self.simulator, self.estimator)
+        settings = [f"param set {name} {value}" for name, value in parameters.items()]
+        _write(folder / _HOOK, *settings, f". etc/init.d-posix/{_HOOK}")
+        _write(folder / "start.sh", 'PATH=".:$PATH"', ". etc/init.d-posix/rcS", *settings)
+        px4 = [str(self._build / "bin" / "px4"), "-d", "-w", str(folder), "-s", "start.sh"]
+        px4 += ["-i", str(berth.instance), str(self._build / "etc")]
+        port = str(berth.agent_port)
+        environment = {"PX4_UXRCE_DDS_PORT": port, "PX4_UXRCE_DDS_NS": berth.namespace}
+        agent = Program("agent", [_AGENT, "udp4", "-p", port, "-v", "2"])
         if self.simulator == "sih":
             environment |= {"PX4_SYS_AUTOSTART": "10040", "PX4_SIM_MODEL": "sihsim_quadx"}
-            return [*programs, Program("px4", px4, environment | {"PX4_SIMULATOR": "sihsim"})]
+            environment |= {"PX4_SIM_SPEED_FACTOR": str(self.speed)} if self.speed != 1.0 else {}
+            return [agent, Program("px4", px4, environment | {"PX4_SIMULATOR": "sihsim"})]
 
-        world = folder / "room.sdf"
-        text = add_room(self._default_world.read_text(encoding="utf-8"), config)
-        world.write_text(text, encoding="utf-8")
         east, north = spawn_position(config)
+        partition = {"GZ_PARTITION": berth.partition} if berth.partition else {}
         environment |= {
             "PX4_SYS_AUTOSTART": "4001",
-            "PX4_SIM_MODEL": "gz_x500",
+            "PX4_SIM_MODEL": "gz_x500_vision" if self.estimator == "vision" else "gz_x500",
             "PX4_GZ_STANDALONE": "1",
             "PX4_GZ_WORLD": "default",
             "PX4_GZ_MODEL_POSE": f"{east:.4f},{north:.4f},0,0,0,0",
         }
         # Both need the paths to PX4's models and plugins, which PX4 does not set when standalone.
         sourced = ["bash", "-c", '. "$0" && exec "$@"', str(self._gz_env)]
-        gazebo = ["gz", "sim", "-r", *(["-s"] if self.headless else []), str(world)]
+        if berth.watch is None:
+            world = self._default_world.read_text(encoding="utf-8")
+            _write(folder / "room.sdf", at_speed(add_room(world, config), self.speed))
+            gazebo = ["gz", "sim", "-r", *["-s"] * self.headless, str(folder / "room.sdf")]
         return [
-            *programs,
-            Program("gazebo", sourced + gazebo),
-            Program("px4", sourced + px4, environment),
+            agent,
+            Program("gazebo", berth.watch or sourced + gazebo, partition),
+            Program("px4", sourced + px4, environment | partition),
         ]
+
+
+def _write(path: Path, *lines: str) -> None:
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from xml.etree import ElementTree
 
 from cbf_safety_filter.config import Config
@@ -20,6 +21,19 @@ def spawn_position(config: Config) -> tuple[float, float]:
     return x * math.cos(turn) - y * math.sin(turn), x * math.sin(turn) + y * math.cos(turn)
 
 
+def ground_height(config: Config) -> float:
+    """Return the height in the room of Gazebo's ground."""
+    return config.node.px4.origin[2] - _X500_RESTING_HEIGHT_M
+
+
+def at_speed(world: str, speed: float) -> str:
+    """Return the text of an SDF world that aims at this real-time factor."""
+    text, found = re.subn(r"(?<=<real_time_factor>)[^<]*", str(speed), world)
+    if not found and speed != 1.0:
+        raise ConfigError("PX4's default.sdf has no <real_time_factor>, so speed:= cannot be set.")
+    return text
+
+
 def add_room(world: str, config: Config) -> str:
     """Return the text of an SDF world with the room's walls added.
 
@@ -33,7 +47,7 @@ def add_room(world: str, config: Config) -> str:
     _add(model, "static").text = "true"
     _add(model, "pose", 0, 0, 0, 0, 0, -math.radians(config.node.px4.heading_deg))
     link = ElementTree.SubElement(model, "link", name="walls")
-    height = config.room.ceiling - config.node.px4.origin[2] + _X500_RESTING_HEIGHT_M
+    height = config.room.ceiling - ground_height(config)
     for number, (x, y, yaw, length) in enumerate(_slabs(config.room), start=1):
         for tag in ("collision", "visual"):
             part = ElementTree.SubElement(link, tag, name=f"wall_{number}_{tag}")

@@ -1,0 +1,38 @@
+"""PX4's odometry, checked, dated and corrected on its way to the supervisor."""
+
+from __future__ import annotations
+
+from cbf_safety_filter.ros.links.px4.autopilot import Autopilot
+from cbf_safety_filter.ros.links.px4.drift import Drift
+from cbf_safety_filter.ros.links.px4.stamps import Px4Stamps
+from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+
+
+class OdometryReader:
+    """PX4 sends odometry whether or not its estimate is valid."""
+
+    def __init__(self, supervisor: Supervisor, px4: Autopilot, stamps: Px4Stamps) -> None:
+        self._supervisor, self._px4, self._stamps = supervisor, px4, stamps
+        self._drift = Drift()
+
+    def read(self, sample: Sample | None, stamp: float, resets: int) -> tuple[Sample, float] | None:
+        """Take a sample in the room's frame, or None if its frames were unknown.
+
+        Return the state that the filter now has from it and its age, or None if it was dropped.
+        """
+        supervisor, stamps = self._supervisor, self._stamps
+        supervisor.advance()
+        age = stamps.age(stamp)
+        if sample is None:
+            supervisor.reject_state("PX4's odometry is in an unknown frame")
+        elif not self._px4.local_position:
+            supervisor.reject_state("PX4 has no valid local position")
+        elif age is not None:
+            if stamps.true_to_the_motion:
+                sample = self._drift.correct(sample, stamp, resets + stamps.steps)
+            else:
+                self._drift = Drift()
+            if supervisor.on_aged_state(sample, age, resets):
+                return sample, age
+        return None

@@ -1,0 +1,42 @@
+"""The parameters that a simulated PX4 is started with, and why."""
+
+from __future__ import annotations
+
+import os
+
+from cbf_safety_filter.config.px4_options import Px4Options
+
+_ALWAYS = {
+    "COM_OBL_RC_ACT": 5,  # Hold, or failing that land. The default needs a pilot's sticks.
+    "NAV_DLL_ACT": 0,  # Arm without a ground station.
+    "UXRCE_DDS_SYNCT": 0,  # Stamps are the simulation's time.
+    "EKF2_GPS_DELAY": 0,  # A simulated receiver has none, and the default of 110 ms skews the fix.
+}
+# SIH advances its motor lag only when a command comes, which makes the default far too slow.
+_SIH = {"SIH_T_TAU": 0.02}
+_VISION = {
+    "EKF2_EV_CTRL": 11,  # Position and yaw. Gazebo's velocity is late.
+    "EKF2_EV_POS_Z": 0.24,  # Gazebo reports the x500's pose this far below its body.
+    "EKF2_HGT_REF": 3,
+    "EKF2_GPS_CTRL": 0,
+    "EKF2_BARO_CTRL": 0,
+    "EKF2_MAG_TYPE": 5,
+    "SYS_HAS_GPS": 0,
+}
+
+
+def px4_parameters(options: Px4Options, simulator: str, estimator: str) -> dict[str, float]:
+    """Return them by name, but for any that the user sets through a PX4_PARAM_ variable."""
+    environment = os.environ
+    loopback = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    loopback |= environment.get("ROS_LOCALHOST_ONLY") == "1"
+    parameters = {
+        "COM_OF_LOSS_T": options.offboard_timeout,
+        "COM_SPOOLUP_TIME": options.spool_up_time,
+        **_ALWAYS,
+        **(_SIH if simulator == "sih" else {}),
+        **(_VISION if estimator == "vision" else {}),
+        # The agent does not read ROS's variables.
+        **({"UXRCE_DDS_PTCFG": 1} if loopback else {}),
+    }
+    return {k: v for k, v in parameters.items() if f"PX4_PARAM_{k}" not in environment}

@@ -1,0 +1,119 @@
+"""PX4's topics: finding them, and noticing when they are silent."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.links.px4.topics import explain_silence, topic_names
+from cbf_safety_filter.ros.node.runtime import NEWEST
+from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+
+_NEEDED = ("vehicle_status", "vehicle_odometry", "vehicle_local_position")
+_SILENCE_S = 3.0
+_BOOT_S = 120.0
+"""Wall time for which a PX4 that was never heard is taken to be starting, Gazebo and all."""
+
+
+class Wire:
+    """Publishes and subscribes by base name, such as ``vehicle_status``."""
+
+    def __init__(self, node: Node, supervisor: Supervisor) -> None:
+        self._node, self._supervisor = node, supervisor
+        self.types = _import_messages()
+        self._prefix = _prefix(node, supervisor.options.px4.namespace)
+        self._publishers: dict[str, list[Any]] = {}
+        self._needed: dict[str, str] = {}
+        self._heard: set[str] = set()
+        self._started_at = self._checked_at = supervisor.timeline.wall()
+        self._booted = False
+        self.silence = ""
+        """Why PX4 is not heard, or an empty string."""
+
+    def advertise(self, base: str, kind: Any) -> None:
+        """Prepare to send on each name that the topic may have."""
+        names = topic_names(f"{self._prefix}/in/{base}", kind)
+        self._publishers[base] = [self._node.create_publisher(kind, n, NEWEST) for n in names]
+
+    def send(self, base: str, message: Any) -> None:
+        """Send a message to PX4."""
+        for publisher in self._publishers[base]:
+            publisher.publish(message)
+
+    def listen(
+        self, base: str, type_name: str, callback: Callable[[Any], None], depth: int = 1
+    ) -> None:
+        """Subscribe. A topic that the link can fly without may be missing from px4_msgs."""
+        if base not in _NEEDED and not hasattr(self.types, type_name):
+            return
+        kind = getattr(self.types, type_name)
+
+        def receive(message: Any) -> None:
+            self._heard.add(base)
+            callback(message)
+
+        names = topic_names(f"{self._prefix}/out/{base}", kind)
+        for name in names:
+            qos = QoSProfile(depth=depth, reliability=NEWEST.reliability)
+            self._node.create_subscription(kind, name, receive, qos)
+        if base in _NEEDED:
+            self._needed[base] = names[0]
+
+    def note_faults(self) -> None:
+        """Say why PX4 is silent, if it is."""
+        supervisor = self._supervisor
+        wall = supervisor.timeline.wall()
+        complete = self._heard >= self._needed.keys()
+        if wall - self._checked_at >= _SILENCE_S or (
+            self.silence and complete and not self._booted
+        ):
+            # On PX4's own clock, total silence is a pause, and is reported as one.
+            paused = self._booted and not self._heard and supervisor.options.px4.clock == "px4"
+            slow = (
+                supervisor.timeline.simulated and "vehicle_odometry" in self._heard and self._booted
+            )
+            self.silence = "" if paused or slow else self._explain_silence()
+            self._booted |= not self.silence
+            self._checked_at, self._heard = wall, set()
+        if self.silence:
+            booting = not self._booted and wall - self._started_at < _BOOT_S
+            supervisor.faults.note(Fault.PX4_BOOTING if booting else Fault.PX4_SILENT, self.silence)
+
+    def _explain_silence(self) -> str:
+        takes_motors = any(p.get_subscription_count() for p in self._publishers["actuator_motors"])
+        unheard = {base: name for base, name in self._needed.items() if base not in self._heard}
+        if takes_motors and not unheard:
+            return ""
+        topics = [name for name, _ in self._node.get_topic_names_and_types() if "/fmu/out/" in name]
+        published = [name for name in topics if self._node.count_publishers(name)]
+        return explain_silence(self._prefix, unheard, published, takes_motors)
+
+
+def _import_messages() -> Any:
+    mend = "Build the release branch of px4_msgs that matches the firmware, and source it."
+    try:
+        types = importlib.import_module("px4_msgs.msg")
+    except ImportError as error:
+        raise ConfigError(f"link = px4 needs px4_msgs: {error}. {mend}") from None
+    if not hasattr(getattr(types, "OffboardControlMode", None), "direct_actuator"):
+        raise ConfigError(f"link = px4 needs PX4 1.15 or later, but px4_msgs is older. {mend}")
+    return types
+
+
+def _prefix(node: Node, namespace: str) -> str:
+    name = f"{namespace.rstrip('/')}/fmu" if namespace else "fmu"
+    try:
+        prefix: str = expand_topic_name(name, node.get_name(), node.get_namespace())
+        validate_full_topic_name(prefix)
+    except (InvalidTopicNameException, ValueError):
+        raise ConfigError(f"px4.namespace = {namespace!r}: give a name such as /px4_1.") from None
+    return prefix
