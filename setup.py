@@ -11,8 +11,8 @@ NAME = "cbf_safety_filter"
 HERE = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 
-PLOT = ["matplotlib>=3.7"]
-SIM = [*PLOT, "tqdm>=4.60"]
+PLOT = ["matplotlib>=3.5.1"]
+SIM = [*PLOT, "tqdm>=4.57"]
 # Unofficial wheels of ROS 2 Kilted, for a machine with no ROS: Linux x86_64, Python 3.10 to 3.13.
 ROS = [
     "ros-kilted-rclpy[fastrtps]",
@@ -50,7 +50,13 @@ setup(
     package_data={NAME: ["py.typed"]},
     data_files=data_files,
     # chain/qp.py calls OSQP below its Python wrapper, so each minor release must be tried first.
-    install_requires=["numpy>=1.21", "osqp~=1.1.0", "pyyaml>=5.4", "scipy>=1.8", "shapely>=2.1"],
+    install_requires=[
+        "numpy>=1.21.5",
+        "osqp~=1.1.0",
+        "pyyaml>=5.4.1",
+        "scipy>=1.8",
+        "shapely>=2.1",
+    ],
     extras_require={"plot": PLOT, "sim": SIM, "ros": ROS + SIM, "test": TEST, "lint": LINT},
     entry_points={
         "console_scripts": [

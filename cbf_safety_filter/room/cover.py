@@ -102,7 +102,7 @@ def _bridge(regions: list[Region], probes: Probes, boundary: Boundary, margin: f
         credit(region)
     waiting = np.flatnonzero(flat > 0)
     while len(waiting):
-        worst = waiting[np.argmax(flat[waiting].round(6), keepdims=True)]
+        worst = waiting[[np.argmax(flat[waiting].round(6))]]
         seed = probes.segments(worst)[0]
         room = shapely.distance(boundary.lines, seed)
         regions.append(boundary.grow(seed, (margin + room) / 2, LOCAL_EXTENT_M + 4 * room))

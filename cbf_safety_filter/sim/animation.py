@@ -9,12 +9,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image, ImageColor
 
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.motion import Motion
-from cbf_safety_filter.sim.plots import SAFE_COLOUR, UNSAFE_COLOUR, colour_of, draw_ends, draw_room
+from cbf_safety_filter.sim.plots import (
+    SAFE_COLOUR,
+    UNSAFE_COLOUR,
+    colour_of,
+    draw_ends,
+    draw_room,
+    legend_below,
+)
 
 _FRAME_SECONDS = 0.08
 _MOST_FRAMES = 400
@@ -26,9 +32,9 @@ def animate_flights(
 ) -> None:
     """Write the flights from above in real time, with what the filter is doing as a caption."""
     palette = _palette()
+    undithered = getattr(Image, "Dither", Image).NONE  # the enum came with Pillow 9.1
     frames = (
-        frame.quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame in _frames(flights, goal)
+        frame.quantize(palette=palette, dither=undithered) for frame in _frames(flights, goal)
     )
     next(frames).save(
         path, "GIF", save_all=True, append_images=frames, duration=1000 * _FRAME_SECONDS, loop=0
@@ -46,7 +52,7 @@ def _palette() -> Image.Image:
 def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iterator[Image.Image]:
     first = next(iter(flights.values()))
     settings, ticks = first.settings, len(first.motion)
-    figure = Figure(figsize=(6.4, 6.0), dpi=90, layout=ConstrainedLayoutEngine(h_pad=0.12))
+    figure = Figure(figsize=(6.4, 6.0), dpi=90, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_subplot()
     draw_room(axes, settings.room)
@@ -56,13 +62,12 @@ def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iter
     )
     trails = [axes.plot([], [], color=colour_of(name), lw=1.2, label=name)[0] for name in flights]
     bodies = [axes.plot([], [], "o-", color=colour_of(name), ms=4, lw=1.5)[0] for name in flights]
-    figure.legend(loc="outside lower center", ncols=6, frameon=False, columnspacing=1.2)
-    canvas.draw()
-    # The room is drawn once; each frame adds only what moves.
-    figure.set_layout_engine("none")
-    caption.set_text("")
+    legend_below(figure, axes.get_legend_handles_labels()[0])
+    # The room is drawn once, with space for the caption; each frame adds only what moves.
+    caption.set_alpha(0.0)
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
+    caption.set_alpha(1.0)
 
     stride = max(round(_FRAME_SECONDS * settings.rate), math.ceil(ticks / _MOST_FRAMES))
     rotors = np.array(settings.vehicle.rotor_x) + 1j * np.array(settings.vehicle.rotor_y)

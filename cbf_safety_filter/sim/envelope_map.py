@@ -16,7 +16,7 @@ from cbf_safety_filter.chain.qp import Array
 from cbf_safety_filter.quadrotor import SafetyFilter
 from cbf_safety_filter.quadrotor.barriers import Barriers
 from cbf_safety_filter.sim.assessment import braking_distance, hover_parts
-from cbf_safety_filter.sim.plots import UNSAFE_COLOUR, draw_room
+from cbf_safety_filter.sim.plots import UNSAFE_COLOUR, draw_room, legend_below
 
 _HEADINGS = 48
 _GRID_POINTS = 60_000
@@ -64,10 +64,10 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
     )
     speeds = free_speeds(safety, np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
 
-    figure = Figure(figsize=(9.0, 2.0 + 6.6 * min(max(aspect, 0.25), 1.1)), layout="compressed")
+    figure = Figure(figsize=(9.0, 2.0 + 6.6 * min(max(aspect, 0.25), 1.1)), layout="constrained")
     axes = figure.add_subplot()
     draw_room(axes, room)
-    fastest = float(np.nanmax(speeds, initial=0.1))
+    fastest = float(speeds[~np.isnan(speeds)].max(initial=0.1))
     levels = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(0.0, fastest)
     bands = axes.contourf(x, y, speeds, levels, cmap="viridis")
     label = "unbraked speed, heading for the nearest wall (m/s)"
@@ -83,5 +83,5 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
         fontsize=11,
     )
     handles = [*axes.get_legend_handles_labels()[0], Patch(fc="0.88", label="solid")]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    legend_below(figure, handles)
     figure.savefig(path, dpi=110, bbox_inches="tight")

@@ -60,6 +60,15 @@ def draw_ends(axes: Axes, start: Floats, goal: Sequence[float] | None) -> None:
     axes.set_ylim(min(bottom, low[1]), max(top, high[1]))
 
 
+def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
+    """Put a legend in one row along the bottom of a figure whose layout is constrained."""
+    # Before matplotlib 3.7, the layout leaves room for a figure's label but not for its legend.
+    figure.supxlabel(" ", fontsize=20)
+    figure.legend(
+        handles=handles, loc="lower center", ncol=len(handles), frameon=False, columnspacing=1.2
+    )
+
+
 def plot_flights(
     flights: Mapping[str, Flight], path: Path | str, goal: Sequence[float] | None = None
 ) -> None:
@@ -100,7 +109,7 @@ def plot_flights(
     panels[-1].set_xlabel("time (s)")
     figure.align_ylabels(panels)
     handles = [*top.get_legend_handles_labels()[0], *extra]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+    legend_below(figure, handles)
     figure.savefig(path, dpi=110)
 
 
