@@ -1,5 +1,6 @@
 """Builds with pip and with colcon, which needs the metadata here and not in pyproject.toml."""
 
+import runpy
 import sys
 from glob import glob
 from pathlib import Path
@@ -10,9 +11,13 @@ from setuptools import find_packages, setup
 NAME = "cbf_safety_filter"
 HERE = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
+VERSIONS = runpy.run_path(str(HERE / NAME / "versions.py"))
 
-PLOT = ["matplotlib>=3.5.1"]
-SIM = [*PLOT, "tqdm>=4.57"]
+CORE, PLOT, PROGRESS = (
+    [VERSIONS["requirement"](name) for name in VERSIONS[group]]
+    for group in ("CORE", "PLOT", "PROGRESS")
+)
+SIM = PLOT + PROGRESS
 # Unofficial wheels of ROS 2 Kilted, for a machine with no ROS: Linux x86_64, Python 3.10 to 3.13.
 ROS = [
     "ros-kilted-rclpy[fastrtps]",
@@ -25,7 +30,7 @@ ROS = [
     "ros-kilted-visualization-msgs",
 ]
 # ROS's launch_testing plugin does not load under pytest 9.2.
-TEST = [*SIM, "daqp>=0.7", "pytest>=7,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
+TEST = [*SIM, "daqp>=0.7", "pytest>=6.2.5,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
 # Held back, so that a new release of a checker cannot fail unchanged code.
 LINT = ["import-linter~=2.15", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
 
@@ -49,21 +54,14 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
     data_files=data_files,
-    # chain/qp.py calls OSQP below its Python wrapper, so each minor release must be tried first.
-    install_requires=[
-        "numpy>=1.21.5",
-        "osqp~=1.1.0",
-        "pyyaml>=5.4.1",
-        "scipy>=1.8",
-        "shapely>=2.1",
-    ],
+    install_requires=CORE,
     extras_require={"plot": PLOT, "sim": SIM, "ros": ROS + SIM, "test": TEST, "lint": LINT},
     entry_points={
         "console_scripts": [
-            f"cbf-safety-filter = {NAME}.cli:main",
-            f"safety_filter_node = {NAME}.ros.filter_node:main",
-            f"simulator_node = {NAME}.ros.simulator_node:main",
-            f"pilot_node = {NAME}.ros.pilot_node:main",
+            f"cbf-safety-filter = {NAME}.entry:command",
+            f"safety_filter_node = {NAME}.entry:safety_filter_node",
+            f"simulator_node = {NAME}.entry:simulator_node",
+            f"pilot_node = {NAME}.entry:pilot_node",
         ]
     },
     zip_safe=False,

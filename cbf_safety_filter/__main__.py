@@ -2,7 +2,7 @@
 
 import sys
 
-from cbf_safety_filter.cli import main
+from cbf_safety_filter.entry import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

@@ -11,3 +11,7 @@ class ConfigError(SafetyFilterError, ValueError):
 
 class StateError(SafetyFilterError, ValueError):
     """A vehicle state is not finite, or has the wrong shape."""
+
+
+class LibraryError(SafetyFilterError, ImportError):
+    """A library is missing, broken or of the wrong version. The message names the mend."""

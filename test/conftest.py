@@ -1,6 +1,13 @@
 """The environment of every test, and of the processes that tests start."""
 
 import os
+import sys
+from pathlib import Path
+
+import pytest
+
+# CI flies small slices of the benchmarks' campaigns. Ubuntu 22.04's pytest has no `pythonpath`.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "benchmarks"))
 
 # The matrices are tiny and the tests run side by side, so BLAS threads only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,3 +19,23 @@ if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 # Without this, rclpy sends an int in a float field as garbage instead of raising.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+
+def _skip_only_that_module(parent, **location):
+    """launch_testing imports each module early, where a skip would silently drop all the others."""
+    outcome = yield
+    if outcome.excinfo and issubclass(outcome.excinfo[0], pytest.skip.Exception):
+        outcome.force_result(pytest.Module.from_parent(parent, **location))
+
+
+if pytest.__version__.startswith("6."):  # Ubuntu 22.04's
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_pycollect_makemodule(path, parent):
+        yield from _skip_only_that_module(parent, fspath=path)
+
+else:
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_pycollect_makemodule(module_path, parent):
+        yield from _skip_only_that_module(parent, path=module_path)

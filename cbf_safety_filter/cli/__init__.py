@@ -14,8 +14,6 @@ _REFUSED = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
-_EXTRA_OF_MODULE = {"matplotlib": "plot", "PIL": "plot", "rclpy": "ros"}
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
@@ -46,16 +44,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except ModuleNotFoundError as error:
-        module = (error.name or "").partition(".")[0]
-        extra = "ros" if module.endswith(("_msgs", "_srvs")) else _EXTRA_OF_MODULE.get(module)
-        if extra is None:
-            raise
-        source = "Source your ROS 2 installation, or run" if extra == "ros" else "Run"
-        return _refuse(
-            f"this needs {module}, which is not installed. "
-            f"{source} pip install '.[{extra}]' in the project's folder."
-        )
     return status
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from cbf_safety_filter.cli import arguments
 from cbf_safety_filter.errors import SafetyFilterError
+from cbf_safety_filter.libraries import require_libraries
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -35,14 +36,15 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 
 def run(args: argparse.Namespace) -> int:
-    from cbf_safety_filter.sim.assessment_text import describe
-
     try:
+        require_libraries(plots=bool(args.plot))
         record = _assess_and_plot(args)
-    except (SafetyFilterError, OSError, ModuleNotFoundError) as error:
+    except (SafetyFilterError, OSError) as error:
         if args.json:
             print(json.dumps({"ok": False, "error": str(error)}, indent=2))
         raise
+    from cbf_safety_filter.sim.assessment_text import describe
+
     print(json.dumps({"ok": True, **record}, indent=2) if args.json else describe(record))
     if args.plot:
         print(f"Wrote {args.plot}", file=sys.stderr if args.json else sys.stdout)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from cbf_safety_filter.cli.arguments import PICTURE_SUFFIXES, output_file, prepare_output
 from cbf_safety_filter.errors import SafetyFilterError
+from cbf_safety_filter.libraries import importing_ros, require_libraries
 from cbf_safety_filter.shipped import shipped_file
 
 if TYPE_CHECKING:
@@ -46,9 +47,11 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def run(args: argparse.Namespace) -> int:
     """Fly both flights and compare them. Return 1 if the filtered one broke a limit."""
+    require_libraries(plots=True)
     # Name a missing ROS here, not in a child's log.
-    for module in ("rclpy", "cbf_safety_filter.ros.filter_node"):
-        importlib.import_module(module)
+    with importing_ros():
+        for module in ("rclpy", "cbf_safety_filter.ros.filter_node"):
+            importlib.import_module(module)
     import numpy as np
 
     from cbf_safety_filter.config import load_config

@@ -6,6 +6,8 @@ import argparse
 from math import dist
 from pathlib import Path
 
+from cbf_safety_filter.libraries import require_libraries
+
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     """Add the ``paper`` command."""
@@ -28,6 +30,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def run(args: argparse.Namespace) -> int:
     """Fly and plot. Return 1 if a filtered flight left the room."""
+    require_libraries(plots=True)
     from cbf_safety_filter.sim.paper.figure import plot_trace
     from cbf_safety_filter.sim.paper.flights import SCENARIOS, fly_scenario
 

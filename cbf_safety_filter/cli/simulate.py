@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from cbf_safety_filter.cli import arguments
 from cbf_safety_filter.errors import SafetyFilterError
+from cbf_safety_filter.libraries import require_libraries
 
 if TYPE_CHECKING:
     from cbf_safety_filter.quadrotor.settings import Settings
@@ -68,6 +69,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 
 def run(args: argparse.Namespace) -> int:
+    require_libraries(plots=bool(args.plot or args.animation))
     from cbf_safety_filter.config import load_config
     from cbf_safety_filter.sim.report import comparison
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cbf_safety_filter.cli import arguments
+from cbf_safety_filter.libraries import require_libraries
 
 if TYPE_CHECKING:
     from cbf_safety_filter.quadrotor.settings import Settings
@@ -61,6 +62,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 
 def run(args: argparse.Namespace) -> int:
+    require_libraries()
     from cbf_safety_filter.config import load_config
     from cbf_safety_filter.quadrotor import SafetyFilter
     from cbf_safety_filter.sim.parallel import run_seeds
