@@ -60,6 +60,7 @@ class Polytope:
             A_ub=np.column_stack([-self.normals, np.ones(count)]),
             b_ub=self.offsets,
             bounds=(None, None),
+            method="highs",  # not the default before SciPy 1.9
         )
         return -float(solution.fun) if solution.success else inf
 
