@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import signal
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ TOLERANCE = 1e-6
 
 _SECOND_RHO = 10.0
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+_INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
 _UNFINISHED = (
     int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE),
     int(osqp.SolverStatus.OSQP_MAX_ITER_REACHED),
@@ -100,6 +102,12 @@ class Workspace:
                 answer: list[float] = self._solution.x.tolist()
                 if math.hypot(*answer) < UNBOUNDED:  # False for a NaN
                     return answer
+            elif info.status_val == _INTERRUPTED:
+                # OSQP takes Ctrl-C for itself while it solves. Hand it on. If the program's own
+                # handler lets it carry on, it is still owed an answer.
+                solver.warm_start(*self._origin)
+                signal.raise_signal(signal.SIGINT)
+                return self.solve(target, or_best=or_best)
         solver.warm_start(*self._origin)  # A failed solve leaves the warm start poisoned.
         return None
 

@@ -56,7 +56,16 @@ def _start_worker(job: Callable[[int], Any]) -> None:
     global _job
     _job = job
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker with no traceback
+    if hasattr(signal, "sigwait"):
+        # OSQP would take a Ctrl-C that came in mid-solve, and the worker would fly on.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        threading.Thread(target=_exit_on_ctrl_c, daemon=True).start()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_on_ctrl_c() -> None:
+    signal.sigwait([signal.SIGINT])
+    os._exit(1)
 
 
 def _exit_with_parent() -> None:
