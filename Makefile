@@ -6,29 +6,65 @@ PYTHON ?= python3
 SOURCED := $(if $(ROS_DISTRO),$(shell $(PYTHON) -c 'import rclpy' 2>/dev/null && echo $(ROS_DISTRO)))
 VENV ?= .venv$(if $(SOURCED),-$(SOURCED))
 BIN := $(VENV)/bin
+METADATA := setup.py package.xml cbf_safety_filter/versions.py
 
 ifdef SOURCED
 VENV_FLAGS := --system-site-packages
 DEMO_EXTRA := sim
-# What the distribution compiled against NumPy 1 does not load under NumPy 2.
-PINS := $(shell $(PYTHON) -c 'import numpy; print("numpy==1.*" * numpy.__version__.startswith("1."))')
+# The distribution was compiled against the system's NumPy, so the venv must not hide it.
+PINS := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)')
 else
 DEMO_EXTRA := ros
 endif
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS:%='%') --editable
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL = $(BIN)/python $(PIP_INSTALL) $(PINS:%='%') --editable
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The oldest libraries have wheels for no Python after 3.10.
+OLDEST := .venv-oldest
+PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
+    "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.10*/bin/python3 \
+    "$$HOME"/.local/share/uv/python/cpython-3.10*/bin/python3; do \
+  "$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null \
+    && echo "$$python" && break; done)
+# These take a third of the time, and fly code that the other tests fly too.
+LONGEST := test_chain_theorems or test_campaign_slice or test_a_flight_keeps_to_the_room
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint bench
 .NOTPARALLEL:
 
 demo: $(VENV)/.demo-ready
 	$(BIN)/cbf-safety-filter demo
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python $(PYTEST)
+	@$(MAKE) --no-print-directory test-oldest
+
+test-oldest:
+	@if [ -n "$(PYTHON310)" ]; then $(MAKE) --no-print-directory $(OLDEST)/tests; else \
+	  echo "Skipped the tests on the oldest libraries: no Python 3.10 with venv was found."; \
+	  echo "Name one, as in: make test-oldest PYTHON310=/path/to/python3.10"; fi
+
+# PYTHONPATH is replaced, so that nothing sourced can hide the old libraries.
+.PHONY: $(OLDEST)/tests
+$(OLDEST)/tests: $(OLDEST)/.ready
+	PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python $(PYTEST) \
+	  --ignore test/ros --ignore test/launch -k 'not ($(LONGEST))'
+
+$(OLDEST)/.ready: cbf_safety_filter/versions.py pyproject.toml
+	@echo "Installing the oldest supported libraries into $(@D) ..."
+	"$(PYTHON310)" -m venv --clear $(@D)
+	@touch $(@D)/COLCON_IGNORE
+	$(@D)/bin/python -I $< > $(@D)/pins.txt
+	$(@D)/bin/python -I $(PIP_INSTALL) 'pip>=25.1' 'setuptools>=70.1,<80'
+	@# PyYAML 5.4 has no wheel for 3.10, and fails with the Cython that an isolated build fetches.
+	$(@D)/bin/python -I $(PIP_INSTALL) --no-build-isolation --constraint $(@D)/pins.txt pyyaml
+	$(@D)/bin/python -I $(PIP_INSTALL) --requirement $(@D)/pins.txt --group oldest
+	@touch $@
 
 lint: $(VENV)/.test-ready
 	$(BIN)/ruff check .
@@ -44,16 +80,16 @@ bench: $(VENV)/.test-ready .venv-bench/.peers-ready .venv-bench-old-jax/.peers-r
 	@echo "Installing the dependency group $* into $(@D) ..."
 	$(PYTHON) -m venv $(@D)
 	@touch $(@D)/COLCON_IGNORE
-	PYTHONPATH= $(@D)/bin/python -m pip install --quiet --disable-pip-version-check 'pip>=25.1'
-	PYTHONPATH= $(@D)/bin/python -m pip install --quiet --disable-pip-version-check --group $*
+	PYTHONPATH= $(@D)/bin/python $(PIP_INSTALL) 'pip>=25.1'
+	PYTHONPATH= $(@D)/bin/python $(PIP_INSTALL) --group $*
 	@touch $@
 
-$(VENV)/.demo-ready: setup.py package.xml | $(BIN)/pip
+$(VENV)/.demo-ready: $(METADATA) | $(BIN)/pip
 	@echo "Installing the package and what it needs into $(VENV) ..."
 	$(INSTALL) '.[$(DEMO_EXTRA)]'
 	@touch $@
 
-$(VENV)/.test-ready: setup.py package.xml | $(BIN)/pip
+$(VENV)/.test-ready: $(METADATA) | $(BIN)/pip
 	@echo "Installing the package and the test tools into $(VENV) ..."
 	$(INSTALL) '.[$(DEMO_EXTRA),test,lint]'
 	@touch $@ $(VENV)/.demo-ready
@@ -72,3 +108,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	@# colcon would otherwise search the venv for packages.
 	@touch $(VENV)/COLCON_IGNORE
+	@# Ubuntu 22.04's pip lets the system's setuptools, too old for --editable, into its builds.
+	$(if $(SOURCED),$(BIN)/python $(PIP_INSTALL) 'pip>=25.1')

@@ -7,16 +7,18 @@
   <maintainer email="cbf-safety-filter@example.org">The cbf_safety_filter project</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- Install with pip as well: osqp, which has no rosdep key, and shapely 2.1 or later. -->
+  <!-- osqp has no rosdep key, and Ubuntu's shapely is older than 2.1. The README installs both. -->
+  <exec_depend>python3-jinja2</exec_depend>  <!-- osqp imports it -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-shapely</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
@@ -28,6 +30,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
+  <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-pytest</test_depend>
 
