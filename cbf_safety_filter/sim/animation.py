@@ -73,7 +73,7 @@ def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iter
     rotors = np.array(settings.vehicle.rotor_x) + 1j * np.array(settings.vehicle.rotor_y)
     for tick in [*range(0, ticks - 1, stride), ticks - 1]:
         canvas.restore_region(background)
-        lines = [f"{tick / settings.rate:.1f} s", ""]
+        lines = [f"{tick / settings.rate:.2f} s", ""]
         for flight, trail, body in zip(flights.values(), trails, bodies, strict=True):
             motion = Motion(*flight.motion[tick])
             trail.set_data(*flight.position[: tick + 1, :2].T)
