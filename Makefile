@@ -11,10 +11,13 @@ METADATA := setup.py package.xml cbf_safety_filter/versions.py
 ifdef SOURCED
 VENV_FLAGS := --system-site-packages
 DEMO_EXTRA := sim
+# The system's libraries may be too old to have types, so the checkers get a venv apart.
+LINT_READY := .venv-lint/.ready
 # The distribution was compiled against the system's NumPy, so the venv must not hide it.
 PINS := $(shell $(PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)')
 else
 DEMO_EXTRA := ros
+LINT_READY := $(VENV)/.test-ready
 endif
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 INSTALL = $(BIN)/python $(PIP_INSTALL) $(PINS:%='%') --editable
@@ -40,7 +43,7 @@ export OPENBLAS_NUM_THREADS := 1
 demo: $(VENV)/.demo-ready
 	$(BIN)/cbf-safety-filter demo
 
-test: lint
+test: lint $(VENV)/.test-ready
 	$(BIN)/python $(PYTEST)
 	@$(MAKE) --no-print-directory test-oldest
 
@@ -66,11 +69,18 @@ $(OLDEST)/.ready: cbf_safety_filter/versions.py pyproject.toml
 	$(@D)/bin/python -I $(PIP_INSTALL) --requirement $(@D)/pins.txt --group oldest
 	@touch $@
 
-lint: $(VENV)/.test-ready
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+lint: $(LINT_READY)
+	$(<D)/bin/ruff check .
+	$(<D)/bin/ruff format --check .
+	PYTHONPATH= $(<D)/bin/mypy
+	PYTHONPATH= $(<D)/bin/lint-imports
+
+.venv-lint/.ready: $(METADATA)
+	@echo "Installing the checkers into $(@D) ..."
+	$(PYTHON) -m venv $(@D)
+	@touch $(@D)/COLCON_IGNORE
+	PYTHONPATH= $(@D)/bin/python $(PIP_INSTALL) --editable '.[sim,lint]'
+	@touch $@
 
 bench: $(VENV)/.test-ready .venv-bench/.peers-ready .venv-bench-old-jax/.peers-ready
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)
