@@ -6,6 +6,9 @@ pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros 
 
 from dds_probe import FILTER, HOURGLASS, HOVER, PATIENCE_S, PILOT, SIMULATOR, odometry
 
+from cbf_safety_filter.config import describe
+from cbf_safety_filter.ros.links import LINKS
+
 CLEAN = HOURGLASS.read_text()
 MIXED_LIST = CLEAN.replace("[-5.0, -4.0, 1.5", "[-5, -4, 1.5")
 
@@ -57,3 +60,7 @@ def test_the_simulator_does_not_write_over_a_file(nodes, tmp_path):
 
 def test_an_unknown_pilot_is_refused_with_the_choices(nodes):
     assert "rammer" in refusal(nodes, PILOT, {"config_file": str(HOURGLASS), "pilot": "ace"})
+
+
+def test_every_link_that_the_schema_offers_is_in_the_table():
+    assert set(describe("link").choices) == set(LINKS)

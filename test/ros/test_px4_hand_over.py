@@ -270,3 +270,14 @@ def test_a_loop_that_raises_sends_no_heartbeat_and_closing_hands_over(monkeypatc
     rig.kill_node()
     rig.run(0.01)
     assert rig.px4.mode == HOLD
+
+
+def test_a_controller_that_starts_while_another_program_flies_is_not_flown():
+    rig = Rig(IN_THE_AIR)
+    pilot, rig.pilot = rig.pilot, lambda *_: None
+    for step in range(20):
+        rig.graph.send("/fmu/in/offboard_control_mode", heartbeat())
+        rig.px4.switch(OFFBOARD)
+        rig.run(0.05)
+        rig.pilot = pilot if step > 10 else rig.pilot
+    assert (rig.px4.mode, rig.px4.commands, rig.px4.motor_modes) == (OFFBOARD, [], [])

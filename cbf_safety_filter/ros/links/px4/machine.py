@@ -65,7 +65,7 @@ class Px4Machine:
         self._request: Request | None = None
         self._flight: Flight | None = None
         self._auto_arm = self._options.auto_arm
-        self._heard = self._selectable = self._just_left = False
+        self._heard = self._selectable = False
         self._heartbeat_at = self._leaving_at = -math.inf
         self._heartbeat_until = math.inf
         self._why_out: tuple[Fault, str] | None = None
@@ -230,7 +230,7 @@ class Px4Machine:
         """Stop the heartbeat, and hand over from ``start`` on."""
         self.cancel(cause)
         self.control, self.hand_over = Control.HANDING_OVER, self._offer(start)
-        self._heartbeat_until, self._leaving_at = self._heartbeat_at, start
+        self._heartbeat_until = self._heartbeat_at
         if self._why_out is None or self._why_out[0] is not Fault.HANDED_OVER:
             self._why_out = Fault.HANDED_OVER, cause
 
@@ -242,7 +242,7 @@ class Px4Machine:
             return Output()
         failsafe_at = self._heartbeat_until + self._options.offboard_timeout + _FAILSAFE_CHECK_S
         if now > max(failsafe_at, hand_over.start + _OBEY_S):
-            self.control, self._flight = Control.OUT, None
+            self.control, self._flight, self._heartbeat_at = Control.OUT, None, -math.inf
             return Output()
         # Once PX4 flies, our commands would compete with its own.
         ours = self._flight is not None and not hand_over.accepted and now <= failsafe_at
@@ -269,17 +269,17 @@ class Px4Machine:
         if self._auto_arm and publishing and self._request is None:
             self.ask(arm=True, patient=True)
         asked = self._request is not None
-        if px4.offboard and (asked or (publishing and self.control is Control.STANDBY)):
+        our_doing = self._now - self._heartbeat_at < _OUR_DOING_S
+        willing = publishing and self.control is Control.STANDBY and (our_doing or not px4.armed)
+        if px4.offboard and (asked or willing):
             self.control, self._why_out = Control.ENGAGED, None
         if self.flying:
             return self._fly()
         if self.control is Control.ENGAGED:
             # PX4 would start the motors on whatever it was sent last.
             return Output(self._beat(), idle(self._supervisor), self._pursue())
-        undone = px4.armed and px4.offboard and self._now - self._heartbeat_at < _OUR_DOING_S
-        if undone and self._just_left:
-            self._just_left = False
-            self._give_up("a late heartbeat undid PX4's failsafe", self._now)
+        if px4.offboard and px4.armed and our_doing:
+            self._give_up("a late heartbeat put PX4 in offboard mode", self._now)
             return self._hand_over("")
         # So that a radio or a ground station can select offboard mode.
         invites = publishing and self._selectable
@@ -307,5 +307,4 @@ class Px4Machine:
             stall = self._stall()
             cause = stall or "a pilot or a failsafe ended offboard mode"
             self._why_out = Fault.HANDED_OVER if stall else Fault.PX4_IN_CONTROL, cause
-        self._just_left = self.flying
         self.control, self._flight, self._auto_arm = Control.OUT, None, False
