@@ -1,4 +1,4 @@
-# PX4 SITL with Gazebo's x500, in the hourglass. This has not been flown in Gazebo.
+# PX4 SITL with Gazebo's x500, in the hourglass.
 /**:
   ros__parameters:
     rate: 100.0                 # Hz, as PX4's odometry
@@ -21,6 +21,8 @@
     limits:
       speed: 3.0
       tilt_deg: 30.0
+    uncertainty:
+      position_noise: 0.02      # m; PX4's estimate from Gazebo's GPS and barometer
     room:
       floor: 1.0                # PX4's estimate of height drifts, so keep well off the ground
       ceiling: 4.0

@@ -15,7 +15,7 @@ from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 _CRYSTAL = 0.002
 """How fast the clocks of two real computers may drift apart, generously."""
 _UNREPORTED = 0.02
-"""The same where a time sync shifts the stamps but is not heard. SIH runs this slow."""
+"""The same where a time sync shifts the stamps but is not heard. A simulator may run this slow."""
 _SINCE_1970_S = 1e9
 """Stamps above this have been shifted to a computer's clock."""
 _PROMPT_S = 0.02

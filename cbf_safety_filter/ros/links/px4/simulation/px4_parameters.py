@@ -10,10 +10,18 @@ _ALWAYS = {
     "COM_OBL_RC_ACT": 5,  # Hold, or failing that land. The default needs a pilot's sticks.
     "NAV_DLL_ACT": 0,  # Arm without a ground station.
     "UXRCE_DDS_SYNCT": 0,  # Stamps are the simulation's time.
-    "EKF2_GPS_DELAY": 0,  # A simulated receiver has none, and the default of 110 ms skews the fix.
 }
-# SIH advances its motor lag only when a command comes, which makes the default far too slow.
-_SIH = {"SIH_T_TAU": 0.02}
+_GPS = {
+    "EKF2_GPS_DELAY": 0,  # A simulated receiver has none, and the default of 110 ms skews the fix.
+    "EKF2_BARO_NOISE": 0.4,  # m. The default of 3.5 is for weather and the rotors' wash.
+    "EKF2_ACC_NOISE": 1.0,  # A busy computer loses IMU samples, so trust the fixes more.
+}
+# Gazebo's compass is up to 10 degrees out in a hard flight, so use it only to start with.
+_GAZEBO_GPS = {"EKF2_MAG_TYPE": 6}
+_SIH = {
+    "SIH_T_TAU": 0.02,  # Its motor lag advances only when a command comes, so it is far too slow.
+    "EKF2_HGT_REF": 0,  # Its barometer is far better than its GPS.
+}
 _VISION = {
     "EKF2_EV_CTRL": 11,  # Position and yaw. Gazebo's velocity is late.
     "EKF2_EV_POS_Z": 0.24,  # Gazebo reports the x500's pose this far below its body.
@@ -34,8 +42,8 @@ def px4_parameters(options: Px4Options, simulator: str, estimator: str) -> dict[
         "COM_OF_LOSS_T": options.offboard_timeout,
         "COM_SPOOLUP_TIME": options.spool_up_time,
         **_ALWAYS,
-        **(_SIH if simulator == "sih" else {}),
-        **(_VISION if estimator == "vision" else {}),
+        **(_VISION if estimator == "vision" else _GPS),
+        **{("sih", "gps"): _SIH, ("gz", "gps"): _GAZEBO_GPS}.get((simulator, estimator), {}),
         # The agent does not read ROS's variables.
         **({"UXRCE_DDS_PTCFG": 1} if loopback else {}),
     }

@@ -1,0 +1,176 @@
+"""The Gazebo flights behind the manual's figures. Run by hand, with the workspace sourced.
+
+    python test/launch/px4_trials.py hostile pilot:=rammer seed:=1 speed:=0.5
+
+The first word is the trial, and the rest go to px4.launch.py. It prints one line of JSON.
+"""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "ros"))
+
+import px4_msgs.msg
+from gazebo import Gazebo, in_flight, judge, partition
+from px4_probe import Px4Probe
+from rclpy.qos import qos_profile_sensor_data
+
+from cbf_safety_filter import load_config
+from cbf_safety_filter.ros.links.px4.topics import topic_names
+from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.shipped import shipped_file
+
+HOSTILE_S, WATCHED_S, OFFBOARD = 30.0, 12.0, 14
+
+
+class Trial:
+    """One launch, from start-up until the hostile pilot has the vehicle."""
+
+    def __init__(self, stack, arguments):
+        name = f"trial_{os.getpid()}"
+        given = {"px4_dir": os.environ["PX4_DIR"], "namespace": name, "world": name}
+        given |= {"config": shipped_file("config/px4_x500.yaml"), "headless": "true"}
+        given |= {"arm": "true", "pilot": "rammer"} | dict(a.split(":=") for a in arguments)
+        self.config = load_config(given["config"])
+        folder = Path(tempfile.mkdtemp(prefix="px4-trial-"))
+        self.log = folder / "launch.log"
+        environment = private_environment() | {"GZ_IP": "127.0.0.1", "ROS_LOG_DIR": str(folder)}
+        os.environ.update(environment)
+        command = ["ros2", "launch", "cbf_safety_filter", "px4.launch.py"]
+        command += [f"{key}:={value}" for key, value in given.items()]
+        log = stack.enter_context(self.log.open("w"))
+        self.launch = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+        stack.callback(self._stop)
+        self.probe = probe = Px4Probe(environment["ROS_DOMAIN_ID"], f"/{given['namespace']}")
+        stack.callback(probe.close)
+        self.statuses = []
+        kind = px4_msgs.msg.VehicleStatus
+        for topic in topic_names("fmu/out/vehicle_status", kind):
+            probe.node.create_subscription(
+                kind, topic, self.statuses.append, qos_profile_sensor_data
+            )
+        probe.wait(lambda: probe.odom)
+        self.instance = int(re.search(r"PX4 instance (\d+)", self.log.read_text())[1])
+        self.gazebo = Gazebo(partition(given["world"]), folder / "poses")
+        stack.callback(self.gazebo.close)
+        probe.wait(lambda: probe.height > 2.0)
+
+    def _stop(self):
+        os.killpg(self.launch.pid, signal.SIGCONT)
+        os.killpg(self.launch.pid, signal.SIGINT)
+        self.launch.wait()
+
+    @property
+    def node_id(self):
+        started = r"safety_filter_node-\d+\]: process started with pid \[(\d+)\]"
+        return int(re.search(started, self.log.read_text())[1])
+
+    @property
+    def px4_time(self):
+        return self.statuses[-1].timestamp * 1e-6
+
+    def mid_ram(self):
+        """Fly on until the vehicle is at speed."""
+        self.probe.fly(3.0)
+        self.probe.wait(lambda: self.probe.speed > 2.0)
+        return self.probe.time
+
+    def judge(self, until):
+        times, motion = self.gazebo.track(self.instance)
+        flight = in_flight(self.config, times, motion, until)
+        margins = {key: round(value, 3) for key, value in flight.margins.items()}
+        return times, motion, {"breaches": flight.breaches, **margins}
+
+
+def hostile(trial):
+    """Ground to ground, with a pause of 2 s at speed."""
+    probe, began, wall = trial.probe, trial.probe.time, time.monotonic()
+    probe.fly(3.0)
+    speed = (probe.time - began) / (time.monotonic() - wall)
+    # Random thrusts seldom reach the rammer's speed.
+    probe.wait(lambda: probe.speed > 2.0 or (probe.speed > 1.0 and probe.time > began + 15.0))
+    trial.gazebo.pause(True)
+    probe.spin(2.0)
+    paused_at = probe.speed
+    trial.gazebo.pause(False)
+    probe.fly(max(began + HOSTILE_S - probe.time, 5.0))
+    landing_at, report = probe.time, probe.report()
+    assert probe.trigger("land").success
+    probe.wait(lambda: probe.report().get("px4_armed") == "False")
+    _, motion, verdict = trial.judge(landing_at)
+    return verdict | {
+        "real_time_factor": round(speed, 2),
+        "speed_at_pause": round(paused_at, 2),
+        "disarmed_after_s": round(probe.time - landing_at, 1),
+        "final_tilt_deg": round(judge(trial.config, motion[-1:]).tilt_deg[0], 1),
+        **{key: value for key, value in report.items() if "ticks" in key},
+        "errors": sorted(probe.errors()),
+    }
+
+
+def stall(trial):
+    at = trial.mid_ram()
+    os.kill(trial.node_id, signal.SIGSTOP)
+    trial.probe.spin(1.0)
+    os.kill(trial.node_id, signal.SIGCONT)
+    return watch_px4(trial, at)
+
+
+def kill(trial):
+    node = trial.node_id
+    at = trial.mid_ram()
+    trial.launch.send_signal(signal.SIGSTOP)  # It would otherwise end the simulation.
+    os.kill(node, signal.SIGKILL)
+    return watch_px4(trial, at)
+
+
+def release(trial):
+    at = trial.mid_ram()
+    return {"answer": trial.probe.trigger("release").message} | watch_px4(trial, at)
+
+
+def interrupt(trial):
+    node = trial.node_id
+    at = trial.mid_ram()
+    trial.launch.send_signal(signal.SIGSTOP)
+    os.kill(node, signal.SIGINT)
+    return watch_px4(trial, at)
+
+
+def watch_px4(trial, since):
+    """What becomes of the vehicle once the filter has let go."""
+    trial.probe.wait(lambda: trial.px4_time > since + WATCHED_S)
+    armed = [s for s in trial.statuses if s.timestamp * 1e-6 > since and s.arming_state == 2]
+    taken = next(s for s in armed if s.nav_state != OFFBOARD)
+    taken_at = taken.nav_state_timestamp * 1e-6
+    times, motion, _ = trial.judge(since)
+    after, inherited = (judge(trial.config, motion[times > t]) for t in (since, taken_at))
+    return {
+        "px4_took_over_after_s": round(taken_at - since, 2),
+        "modes": list(dict.fromkeys(s.nav_state for s in armed)),
+        "taken_back": any(s.nav_state == OFFBOARD for s in armed[armed.index(taken) :]),
+        "inherited_tilt_deg": round(inherited.tilt_deg[0], 1),
+        "inherited_speed": round(inherited.speed[0], 2),
+        "most_tilt_deg": round(after.tilt_deg.max(), 1),
+        "wall_m": round(after.margins["wall_m"], 2),
+        "ceiling_m": round(after.margins["ceiling_m"], 2),
+        "final_tilt_deg": round(after.tilt_deg[-1], 1),
+        "final_height": round(after.position[-1, 2], 2),
+        "armed_at_the_end": trial.statuses[-1].arming_state == 2,
+    }
+
+
+if __name__ == "__main__":
+    fly = {each.__name__: each for each in (hostile, stall, kill, release, interrupt)}[sys.argv[1]]
+    with ExitStack() as stack:
+        trial = Trial(stack, sys.argv[2:])
+        figures = fly(trial)
+    print(json.dumps({"trial": sys.argv[1:], **figures, "log": str(trial.log)}))
