@@ -22,7 +22,7 @@ from fleet import box, shipped
 from linear_cbf import Gains, LinearCbf
 
 from cbf_safety_filter import SafetyFilter, Status
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Motion, Rammer, fly
 from cbf_safety_filter.sim.attack import Attack, Outcome

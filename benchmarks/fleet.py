@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache
 
 from cbf_safety_filter.config import load_config
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Limits, Settings, Vehicle
+from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.shipped import shipped_file
 

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cbf_safety_filter import State, Status
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
-from cbf_safety_filter.quadrotor.values import Result
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.values import Result
 from cbf_safety_filter.sim.plant import rotor_effects
 
 Array = NDArray[np.float64]

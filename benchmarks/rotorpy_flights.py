@@ -23,7 +23,7 @@ from fleet import ROOMS, make_room, shipped
 from rotorpy.vehicles.multirotor import Multirotor
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Sensor
 from cbf_safety_filter.sim.attack import BLIND_PILOTS, Outcome
 from cbf_safety_filter.sim.loop import close_loop

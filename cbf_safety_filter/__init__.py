@@ -2,6 +2,6 @@
 
 from cbf_safety_filter.config import load_config
 from cbf_safety_filter.errors import ConfigError, StateError
-from cbf_safety_filter.quadrotor import Result, SafetyFilter, State, Status
+from cbf_safety_filter.multirotor import Result, SafetyFilter, State, Status
 
 __all__ = ["ConfigError", "Result", "SafetyFilter", "State", "StateError", "Status", "load_config"]

@@ -9,7 +9,7 @@ from itertools import cycle
 import numpy as np
 
 from cbf_safety_filter import SafetyFilter, State, Status, load_config
-from cbf_safety_filter.quadrotor import Settings
+from cbf_safety_filter.multirotor import Settings
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim.attack import BLIND_PILOTS, Attack
 

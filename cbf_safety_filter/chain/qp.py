@@ -2,106 +2,113 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import osqp
-from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from cbf_safety_filter.chain.active_set import likely_rows, solve_on
+from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
+from cbf_safety_filter.chain.solver import Array as Array
+from cbf_safety_filter.compiler import Array1, Array2, Indices
 
-UNBOUNDED = 1e20
-"""Stands for a missing bound. OSQP must never see an infinity or a NaN."""
+_MOST_ROUNDS = 12
+"""Solves for one programme. Nearly all take one or two, so more means that the rows are cycling."""
+_ACCEPTED, _EXACT = 10.0, 1e-3
+"""How far a row may be broken, in tolerances: by OSQP's answer, and by one from an active set."""
+_NO_ROWS: Indices = np.empty(0, dtype=np.int64)
 
-TOLERANCE = 1e-6
-"""OSQP's default, 1e-3, gives answers that are wrong by hundredths of a newton."""
 
-_SECOND_RHO = 10.0
-_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
-_UNFINISHED = (
-    int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE),
-    int(osqp.SolverStatus.OSQP_MAX_ITER_REACHED),
-)
+class Programme(NamedTuple):
+    """Minimise |u - target|^2 subject to rows @ u >= lower, with rows of about unit length.
+
+    The first rows are a box on the first unknowns: the identity, and then its negative.
+    """
+
+    rows: Array2
+    lower: Array1
+    target: Array1
+
+
+class Solution(NamedTuple):
+    """The nearest point, and the rows that bind there."""
+
+    point: Array1
+    active: Indices
 
 
 class Workspace:
-    """One warm OSQP workspace: minimise |u - target|^2 subject to lower <= rows @ u <= upper.
+    """Solves a programme of many rows tick after tick, as its numbers drift.
 
-    Write the problem into ``rows``, ``lower`` and ``upper``, then call ``solve``. The rows should
-    have about unit length, since they are not scaled again. Entries where ``pattern`` is zero
-    are left out, which makes each iteration cheaper.
+    The rows that bound last time usually still do, and then the KKT conditions give the answer.
+    Otherwise OSQP finds it. Few rows can bind, so OSQP is given the box and a few slots. Its
+    answer is checked against every row, and one that it breaks takes a slot for another solve.
     """
 
-    def __init__(
-        self,
-        size: int,
-        count: int,
-        *,
-        tolerance: float = TOLERANCE,
-        rho: float = 1.4,
-        iterations: int = 2000,
-        pattern: ArrayLike | None = None,
-    ) -> None:
-        self._entries = np.zeros(size * count)
-        self._rho = rho
-        self.rows: Array = self._entries.reshape(size, count).T
-        self.lower: Array = np.full(count, -UNBOUNDED)
-        self.upper: Array = np.full(count, UNBOUNDED)
-        used = np.ones((count, size)) if pattern is None else np.not_equal(pattern, 0) * 1.0
-        self._used = np.flatnonzero(used.T)
-        problem = osqp.OSQP()
-        problem.setup(
-            sparse.identity(size, format="csc"),
-            np.zeros(size),
-            sparse.csc_matrix(used),
-            self.lower,
-            np.ones(count),
-            verbose=False,
-            polishing=False,
-            scaling=0,
-            rho=rho,
-            rho_is_vec=False,
-            adaptive_rho_interval=40,
-            check_termination=8,
-            check_dualgap=False,
-            eps_abs=tolerance,
-            eps_rel=TOLERANCE / 100.0,
-            max_iter=iterations,
-        )
-        # The Python wrapper's update() and solve() cost several times the solve itself.
-        self._solver: Any = problem._solver
-        self._info, self._solution = self._solver.info, self._solver.solution  # live views
-        self._origin = np.zeros(size), np.zeros(count)
+    def __init__(self, size: int, boxed: int, slots: int, tolerance: float, rho: float) -> None:
+        self._arguments = size, boxed, slots, tolerance, rho
+        self._boxed, self._slots, self._tolerance = boxed, slots, tolerance
+        pattern = np.vstack((np.eye(boxed, size), np.ones((slots, size))))
+        self._solver = Solver(size, boxed + slots, tolerance=tolerance, rho=rho, pattern=pattern)
+        self._solver.rows[:boxed] = pattern[:boxed]
+        self._active: dict[int, Indices] = {}
 
-    def solve(self, target: Array, *, or_best: bool = False) -> list[float] | None:
+    def __copy__(self) -> Workspace:
+        twin = Workspace(*self._arguments)
+        twin._active = self._active.copy()
+        return twin
+
+    def solve(self, programme: Programme, key: int, *, or_best: bool = False) -> Solution | None:
         """Return the nearest point, or None if there is none or OSQP did not find it.
 
-        With ``or_best``, a solve that runs out of iterations gives its last iterate.
+        Programmes with the same ``key`` must have the same rows in the same order, but for their
+        numbers. With ``or_best``, a search that does not finish gives the point that it reached.
         """
-        solver = self._solver
-        # OSQP answers a refused update with the previous problem's solution.
-        if not (
-            solver.update_data_vec(-target, self.lower, self.upper)
-            or solver.update_data_mat(None, None, self._entries.take(self._used), None)
-        ):
-            solver.solve()
-            info, adapted = self._info, False
-            if info.status_val in _UNFINISHED and not or_best:
-                # Rarely, rho swings between its extremes for ever. Another start may escape that.
-                solver.warm_start(*self._origin)
-                solver.update_rho(_SECOND_RHO)
-                solver.solve()
-                adapted = True
-            if adapted or info.rho_updates:
-                solver.update_rho(self._rho)
-            if info.status_val == _SOLVED or (or_best and info.status_val in _UNFINISHED):
-                answer: list[float] = self._solution.x.tolist()
-                if math.hypot(*answer) < UNBOUNDED:  # False for a NaN
-                    return answer
-        solver.warm_start(*self._origin)  # A failed solve leaves the warm start poisoned.
-        return None
+        exact = _EXACT * self._tolerance
+        guess = self._active.get(key, _NO_ROWS)
+        point, optimal = solve_on(guess, *programme, exact)
+        if optimal:
+            return Solution(point, guess)
+        likely = likely_rows(programme.rows, programme.lower, point, self._slots)
+        solution = self._search(programme, [*guess.tolist(), *likely.tolist()], or_best)
+        if solution is None:
+            return None
+        self._active[key] = solution.active
+        point, optimal = solve_on(solution.active, *programme, exact)
+        return Solution(point, solution.active) if optimal else solution
+
+    def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
+        rows, lower, target = programme
+        solver, boxed, best = self._solver, self._boxed, None
+        slots = [row for row in dict.fromkeys(likely) if row >= 2 * boxed][: self._slots]
+        solver.lower[:boxed], solver.upper[:boxed] = lower[:boxed], -lower[boxed : 2 * boxed]
+        for _ in range(_MOST_ROUNDS):
+            end = boxed + len(slots)
+            solver.rows[boxed:end], solver.lower[boxed:end] = rows.take(slots, 0), lower.take(slots)
+            # A stale row would slow OSQP down, even with no bound.
+            solver.rows[end:], solver.lower[end:] = 0.0, -UNBOUNDED
+            point = solver.solve(target, or_best=or_best)
+            if point is None:
+                break
+            best = Solution(point, self._binding(slots))
+            slack = rows.dot(point) - lower
+            worst = int(slack.argmin())
+            if slack[worst] >= -_ACCEPTED * self._tolerance or worst < 2 * boxed or worst in slots:
+                return best
+            if len(slots) < self._slots:
+                slots.append(worst)
+            else:
+                slots[int(slack.take(slots).argmax())] = worst
+        return best if or_best else None
+
+    def _binding(self, slots: list[int]) -> Indices:
+        """Return the programme's rows that have a multiplier in OSQP's last answer."""
+        boxed, least = self._boxed, self._tolerance
+        multipliers = self._solver.multipliers
+        at_lower = zip([*range(boxed), *slots], multipliers, strict=False)
+        active = [row for row, multiplier in at_lower if multiplier < -least]
+        active += [boxed + unknown for unknown in range(boxed) if multipliers[unknown] > least]
+        return np.array(active, dtype=np.int64)
 
 
 class NearestPoint:
@@ -109,7 +116,7 @@ class NearestPoint:
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._workspaces: dict[int, Workspace] = {}
+        self._solvers: dict[int, Solver] = {}
 
     def solve(self, target: ArrayLike, rows: ArrayLike, lower: ArrayLike) -> Array | None:
         """Return the nearest point, or None if there is none or OSQP did not find it.
@@ -129,10 +136,10 @@ class NearestPoint:
         # Solving for the step, in units of the worst violation, makes the tolerance relative.
         unit = shortfall.max()
         count = len(matrix)
-        if count not in self._workspaces:
-            self._workspaces[count] = Workspace(self._size, count, iterations=100_000)
-        workspace = self._workspaces[count]
-        workspace.rows[:] = matrix / length[:, None]
-        workspace.lower[:] = np.maximum(shortfall, -UNBOUNDED * unit) / unit
-        step = workspace.solve(np.zeros(self._size))
-        return None if step is None else point + unit * np.array(step)
+        if count not in self._solvers:
+            self._solvers[count] = Solver(self._size, count, iterations=100_000)
+        solver = self._solvers[count]
+        solver.rows[:] = matrix / length[:, None]
+        solver.lower[:] = np.maximum(shortfall, -UNBOUNDED * unit) / unit
+        step = solver.solve(np.zeros(self._size))
+        return None if step is None else point + unit * step

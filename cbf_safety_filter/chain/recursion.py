@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_ON_FLOATS: tuple[Any, Any] = max, sqrt
-_ON_ARRAYS: tuple[Any, Any] = np.maximum, np.sqrt
+from cbf_safety_filter.compiler import compilable
 
 
 class Level(NamedTuple):
@@ -73,40 +72,39 @@ class Gains:
         )
 
 
-def climb(states: Sequence[Any], levels: Sequence[Sequence[Any]]) -> tuple[list[Any], Any]:
+@compilable
+def recursion(states: Any, levels: Any) -> tuple[Any, Any]:
     """Run the recursion for the constraint h_1 >= 0, and return ``([h_1 .. h_n], c)``.
 
     ``states`` is h_1 and its first n - 1 derivatives, and ``levels`` holds a ``Level`` for each.
     The input is safe when the n-th derivative of h_1, plus ``c``, is not negative. Every number
     may be an array instead, with one entry for each of many constraints.
     """
+    heights = states.copy()
     h = states[0]
-    maximum, root = _ON_ARRAYS if isinstance(h, np.ndarray) else _ON_FLOATS
-    heights = [h]
-    drift = below = None  # (d/dt) h_i - x_{i+1}, which is Delta_i - A_{i-1}; and A_{i-1}
-    for i, (_, epsilon, authority, _, edge, half_gamma) in enumerate(levels, start=1):
-        touch = maximum(h, edge)
+    drift = below = 0.0 * h  # (d/dt) h_i - x_{i+1}, which is Delta_i - A_{i-1}; and A_{i-1}
+    for i in range(len(levels)):
+        _, epsilon, authority, _, edge, half_gamma = levels[i]
+        touch = np.maximum(h, edge)
         # The root's tangent at `touch`: the root itself inside the set, and a line outside it.
-        steepness = half_gamma / root(touch)
+        steepness = half_gamma / np.sqrt(touch)
         allowance = steepness * (h + touch) - epsilon
-        if i == len(levels):
-            break
-        x = states[i]
-        h = x + allowance if below is None else x + allowance - below
-        drift = steepness * (x if drift is None else x + drift)
-        below = authority
-        heights.append(h)
-    return heights, allowance if drift is None else allowance + drift
+        if i + 1 < len(levels):
+            x = states[i + 1]
+            heights[i + 1] = h = x + allowance - below
+            drift, below = steepness * (x + drift), authority
+    return heights, allowance + drift
 
 
 def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, float]:
-    """Run ``climb`` for one constraint, and return ``(margin, c)``.
+    """Run the recursion for one constraint, and return ``(margin, c)``.
 
     ``margin`` is the least g_i / (A_i / k_i^2), a pure number: the state is in the safe set
     exactly when it is not negative.
     """
-    heights, c = climb(states, levels)
-    return 0.5 * (min([h / level.edge for h, level in zip(heights, levels, strict=True)]) - 1.0), c
+    heights, c = recursion(list(states), levels)
+    least = min(h / level.edge for h, level in zip(heights, levels, strict=True))
+    return 0.5 * (float(least) - 1.0), float(c)
 
 
 def distance_for(level: Level, rate: float) -> float:

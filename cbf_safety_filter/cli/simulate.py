@@ -15,7 +15,7 @@ from cbf_safety_filter.cli import arguments
 from cbf_safety_filter.errors import SafetyFilterError
 
 if TYPE_CHECKING:
-    from cbf_safety_filter.quadrotor.settings import Settings
+    from cbf_safety_filter.multirotor.settings import Settings
     from cbf_safety_filter.sim.flight import Flight
 
     Flights = dict[str, Flight]
@@ -123,7 +123,7 @@ def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
 
 
 def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Sequence[float]]:
-    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
     from cbf_safety_filter.sim.plant import ground_height
     from cbf_safety_filter.sim.scenarios import crossing
@@ -147,7 +147,7 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
 
 
 def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
-    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.attack import Attack
 
     scale = 1.0 if args.scale is None else args.scale

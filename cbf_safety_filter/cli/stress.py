@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from cbf_safety_filter.cli import arguments
 
 if TYPE_CHECKING:
-    from cbf_safety_filter.quadrotor.settings import Settings
+    from cbf_safety_filter.multirotor.settings import Settings
     from cbf_safety_filter.sim.attack import Outcome
 
 
@@ -62,7 +62,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def run(args: argparse.Namespace) -> int:
     from cbf_safety_filter.config import load_config
-    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.parallel import run_seeds
     from cbf_safety_filter.sim.report import summary, worst_of
 
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Outcome:
-    from cbf_safety_filter.quadrotor import SafetyFilter
+    from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.attack import Attack
 
     return Attack(seed, duration, scale).outcome(settings, SafetyFilter)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cbf_safety_filter.config.values import shown
-from cbf_safety_filter.quadrotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.settings import GRAVITY
 
 _SINGULAR = 0.02
 """Least singular value of a mixer whose rows are scaled to about one."""

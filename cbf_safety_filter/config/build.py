@@ -16,7 +16,7 @@ from cbf_safety_filter.config.reader import read_parameters
 from cbf_safety_filter.config.schema import SCHEMA, describe, nearest_key
 from cbf_safety_filter.config.values import convert, printable, shown
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.quadrotor.settings import Limits, Settings, Uncertainty, Vehicle
+from cbf_safety_filter.multirotor.settings import Limits, Settings, Uncertainty, Vehicle
 
 _MOST_FAULTS = 50
 # A running node has these too, so `ros2 param dump` writes them beside the configuration.

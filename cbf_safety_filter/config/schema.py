@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.node_options import NODE_KEYS
-from cbf_safety_filter.quadrotor.settings import Limits, Settings, Uncertainty
+from cbf_safety_filter.multirotor.settings import Limits, Settings, Uncertainty
 
 _SECONDS = "Give seconds, not milliseconds."
 _METRES = "Give metres."

@@ -26,3 +26,7 @@ class Cluster:
     name: str
     vertices: tuple[Point, ...]
     walls: tuple[Wall, ...]
+
+    def contains(self, x: float, y: float) -> bool:
+        """Whether a point is within the walls."""
+        return all(w.normal[0] * x + w.normal[1] * y + w.offset >= 0.0 for w in self.walls)

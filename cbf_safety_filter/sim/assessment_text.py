@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from cbf_safety_filter.multirotor.constraints import OPTIONAL
 from cbf_safety_filter.room.polygon import place
 from cbf_safety_filter.sim.assessment import Record
 from cbf_safety_filter.sim.report import table
@@ -54,6 +55,10 @@ def _figures(record: Record) -> Iterator[str]:
         yield row("hover margin, walls", f"{margin:.3f} m", remark)
         stop = group["stopping_distance_m"]
         yield row("stopping distance", f"{stop:.2f} m", "from top speed, straight at a wall")
+    for kind in OPTIONAL:
+        for key, value in record.get(kind.name, {}).items():
+            if key != "gains":
+                yield row(kind.name.replace("_", " "), f"{value:.2f}", key)
 
 
 def _warnings(room: Record) -> Iterator[str]:
@@ -73,8 +78,11 @@ def _gains(record: Record) -> Iterator[str]:
     first, *gentler = record["walls"]
     chains = [
         ("horizontal", first["gains"]),
-        *((name.replace("_", " "), record[name]["gains"]) for name in ("floor", "ceiling")),
-        ("yaw rate", record["yaw_rate"]["gains"]),
+        *(
+            (key.replace("_", " "), part["gains"])
+            for key, part in record.items()
+            if "gains" in part
+        ),
         *((f"horizontal, in {_some(g['clusters'], 1)}", g["gains"][:1]) for g in gentler),
     ]
     rows = [["chain", "level", *first["gains"][0]]]

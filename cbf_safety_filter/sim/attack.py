@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from cbf_safety_filter.quadrotor.settings import Settings
-from cbf_safety_filter.quadrotor.values import Status
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.handover import HandoverPilot

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.sim.motion import Motion, Vector
 from cbf_safety_filter.sim.plant import rotor_effects
 

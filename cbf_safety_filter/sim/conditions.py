@@ -6,7 +6,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from cbf_safety_filter.quadrotor.settings import Uncertainty
+from cbf_safety_filter.multirotor.settings import Uncertainty
 from cbf_safety_filter.sim.motion import Vector
 
 _CORNER_SHARE = 0.7

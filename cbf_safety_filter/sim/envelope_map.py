@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cbf_safety_filter.chain.qp import Array
-from cbf_safety_filter.quadrotor import SafetyFilter
-from cbf_safety_filter.quadrotor.barriers import Barriers
-from cbf_safety_filter.sim.assessment import braking_distance, hover_parts
+from cbf_safety_filter.multirotor import SafetyFilter
+from cbf_safety_filter.multirotor.constraints.walls import braking_distance, capped_walls
+from cbf_safety_filter.sim.assessment import hover_parts
 from cbf_safety_filter.sim.plots import UNSAFE_COLOUR, draw_room, legend_below
 
 _HEADINGS = 48
@@ -37,11 +37,10 @@ def free_speeds(safety: SafetyFilter, points: Array) -> Array:
     tree = shapely.STRtree(shapely.points(points))
     for fit in safety.fits.values():
         inside = tree.query(fit.hold, predicate="intersects")
-        table = Barriers(fit, settings.uncertainty)
         corners = np.array(fit.hold.exterior.coords)
         allowed = np.full((_HEADINGS, len(inside)), top)
         # The filter's walls include caps across the corners. All bound where it may hover.
-        for normal in table.normals[: table.wall_count]:
+        for _, normal, _ in capped_walls(fit):
             gap = points[inside] @ normal - (corners @ normal).min() + fit.tuning.rest_distance
             closing = np.interp(gap, distances[fit.tuning], speeds)
             share = -headings @ normal

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cbf_safety_filter.quadrotor.settings import Settings
-from cbf_safety_filter.quadrotor.values import Status
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.values import Status
 
 Floats = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 
-from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.sim.hostile import Rammer, RandomThrusts, charge, reckless_autopilot
 from cbf_safety_filter.sim.motion import Motion, Vector
 from cbf_safety_filter.sim.scenarios import point_in

@@ -6,7 +6,7 @@ import math
 import random
 from collections.abc import Sequence
 
-from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.autopilot import Autopilot
 from cbf_safety_filter.sim.motion import Motion, Vector

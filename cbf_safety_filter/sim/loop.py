@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cbf_safety_filter.quadrotor.settings import Settings
-from cbf_safety_filter.quadrotor.values import Result, State
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.values import Result, State
 from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.motion import Motion

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings, Vehicle
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.motion import Motion

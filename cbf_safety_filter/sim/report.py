@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cbf_safety_filter.quadrotor.values import Status
+from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim.attack import Outcome
 from cbf_safety_filter.sim.flight import JUDGED, Flight
 from cbf_safety_filter.sim.motion import Motion

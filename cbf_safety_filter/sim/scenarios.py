@@ -8,7 +8,7 @@ import random
 import numpy as np
 from numpy.typing import NDArray
 
-from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.room import Cluster, Room
 from cbf_safety_filter.sim.flight import Floats
 from cbf_safety_filter.sim.motion import Motion, Vector

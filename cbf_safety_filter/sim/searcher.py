@@ -9,7 +9,7 @@ import random
 
 import numpy as np
 
-from cbf_safety_filter.quadrotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.hostile import charge, reckless_autopilot
 from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop

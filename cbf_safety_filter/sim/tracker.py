@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from cbf_safety_filter.quadrotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.sim.autopilot import Autopilot
 from cbf_safety_filter.sim.motion import Motion, Vector
 

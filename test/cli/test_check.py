@@ -10,7 +10,7 @@ from fleet import box
 
 from cbf_safety_filter import SafetyFilter, Status, cli, load_config
 from cbf_safety_filter.chain import Ball, Gains, Polytope, certify
-from cbf_safety_filter.quadrotor import GRAVITY
+from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Motion, Rammer, assessment, fly
 from cbf_safety_filter.sim.envelope_map import free_speeds

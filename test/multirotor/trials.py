@@ -6,7 +6,7 @@ import numpy as np
 from fleet import box, make_vehicle, shipped
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.quadrotor import GRAVITY
+from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import fly
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from cbf_safety_filter.quadrotor.values import Result, Status
+from cbf_safety_filter.multirotor.values import Result, Status
 from cbf_safety_filter.sim import Conditions, Flight, Jump, Motion, Tracker, fly
 from cbf_safety_filter.sim.report import status_shares, write_csv
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cbf_safety_filter.quadrotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.sim import Conditions, Gust, Motion, Plant
 
 HIGH = Motion.level(0.0, 0.0, 100.0)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cbf_safety_filter.quadrotor.settings import Uncertainty
+from cbf_safety_filter.multirotor.settings import Uncertainty
 from cbf_safety_filter.sim import Conditions, Jump, Motion, Sensor
 
 

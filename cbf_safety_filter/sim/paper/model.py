@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm, solve_continuous_are
 
 from cbf_safety_filter.chain.checks import Array
-from cbf_safety_filter.quadrotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.settings import GRAVITY
 
 MASS_KG = 1.2
 INERTIA_KG_M2 = (0.02, 0.02, 0.04)

@@ -1,0 +1,23 @@
+"""Runs the step's arithmetic as machine code if numba is installed, and as it is written if not."""
+
+from cbf_safety_filter.compiler.loader import load_kernels
+from cbf_safety_filter.compiler.marks import (
+    Array1,
+    Array2,
+    Array3,
+    Indices,
+    compilable,
+    floats,
+    kernel,
+)
+
+__all__ = [
+    "Array1",
+    "Array2",
+    "Array3",
+    "Indices",
+    "compilable",
+    "floats",
+    "kernel",
+    "load_kernels",
+]

@@ -1,0 +1,73 @@
+"""The one module that uses numba: it compiles the kernels, or loads them from a folder."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import llvmlite.binding
+import numba
+import numpy as np
+import scipy.linalg.cython_blas  # noqa: F401 (or the first compiled product would import it)
+from numba.extending import overload, register_jitable
+
+from cbf_safety_filter.compiler.marks import COMPILABLE, KERNELS, floats
+
+
+def platform() -> str:
+    """Describe all that the machine code depends on, besides our source."""
+    processor = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
+    options = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
+    return repr((sys.version, numba.__version__, np.__version__, processor, options))
+
+
+def is_disabled() -> bool:
+    """Whether the user has turned numba itself off."""
+    return bool(numba.config.DISABLE_JIT)
+
+
+def signature(function: Callable[..., Any]) -> tuple[Any, ...]:
+    """Return numba's types for a function's annotated arguments."""
+    hints = get_type_hints(function, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
+def build(folder: str) -> list[Callable[..., Any]]:
+    """Return each kernel's machine code. What is not yet in the folder is compiled into it."""
+    _register()
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        # `compile` returns the code for one signature, so that no call can start a compilation.
+        return [
+            numba.njit(cache=True)(entry.source).compile(signature(entry.source))
+            for entry in KERNELS
+        ]
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _register() -> None:
+    overload(floats)(lambda array: lambda array: array)
+    for function in COMPILABLE:
+        register_jitable(function)
+
+
+def _numba_type(hint: Any) -> Any:
+    if get_origin(hint) is Annotated:
+        _, entries, axes = get_args(hint)
+        return numba.types.Array(getattr(numba.types, entries), axes, "C")
+    if get_origin(hint) is tuple:
+        return numba.types.BaseTuple.from_types([_numba_type(part) for part in get_args(hint)])
+    if issubclass(hint, tuple):
+        return numba.types.BaseTuple.from_types(signature(hint), hint)
+    return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]
+
+
+if __name__ == "__main__":
+    for module in sys.argv[2:]:
+        importlib.import_module(module)
+    build(sys.argv[1])

@@ -1,0 +1,57 @@
+"""Marks the functions that may be compiled. Nothing here imports numba."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Annotated, Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array1 = Annotated[NDArray[np.float64], "float64", 1]
+Array2 = Annotated[NDArray[np.float64], "float64", 2]
+Array3 = Annotated[NDArray[np.float64], "float64", 3]
+Indices = Annotated[NDArray[np.int64], "int64", 1]
+"""C-contiguous arrays, by their number of axes. A compiled kernel takes that on trust."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@dataclass
+class Kernel:
+    """A function that Python calls, and what runs when it does."""
+
+    source: Callable[..., Any]
+    run: Callable[..., Any]
+
+
+KERNELS: list[Kernel] = []
+COMPILABLE: list[Callable[..., Any]] = []
+
+
+def compilable(function: _Function) -> _Function:
+    """Let kernels call a function. Called from Python, it always runs as it is written."""
+    COMPILABLE.append(function)
+    return function
+
+
+def kernel(function: _Function) -> _Function:
+    """Have a function compiled for its annotated argument types, and for no others.
+
+    Those may be numbers, the arrays above, and tuples or named tuples of them.
+    """
+    entry = Kernel(function, function)
+    KERNELS.append(entry)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return entry.run(*arguments)
+
+    return cast(_Function, call)
+
+
+def floats(array: NDArray[Any]) -> Any:
+    """Return an array's entries to read one by one, which Python does far faster from a list."""
+    return array.tolist()

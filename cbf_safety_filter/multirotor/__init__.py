@@ -1,0 +1,17 @@
+"""The safety filter for a real multirotor: any yaw, motor lag, delay and model error."""
+
+from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
+from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
+from cbf_safety_filter.multirotor.values import Result, State, Status
+
+__all__ = [
+    "GRAVITY",
+    "Limits",
+    "Result",
+    "SafetyFilter",
+    "Settings",
+    "State",
+    "Status",
+    "Uncertainty",
+    "Vehicle",
+]

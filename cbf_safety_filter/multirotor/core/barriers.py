@@ -1,0 +1,36 @@
+"""Runs the paper's recursion on every row of a table at once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cbf_safety_filter.chain.recursion import recursion
+from cbf_safety_filter.compiler import Array1, Array2, Array3, kernel
+
+
+class Barriers(NamedTuple):
+    """A table's barriers, with one entry for each along the last axis."""
+
+    weights: Array2
+    """From the chains' states to each level's state, level after level."""
+    levels: Array3
+    """By level and field of ``Level``."""
+    eased: Array2
+    """The least state at each level in a recovery."""
+
+
+@kernel
+def evaluate(barriers: Barriers, states: Array1, eased: bool) -> tuple[Array2, Array1]:
+    """Return h, by level and row, and the offset c of each row's condition on its input."""
+    by_level = states.dot(barriers.weights).reshape(barriers.eased.shape)
+    if eased:
+        by_level = np.maximum(by_level, barriers.eased)
+    return recursion(by_level, barriers.levels)
+
+
+@kernel
+def meets(heights: Array2, thresholds: Array2) -> bool:
+    """Whether no h is under its threshold."""
+    return np.count_nonzero(heights < thresholds) == 0

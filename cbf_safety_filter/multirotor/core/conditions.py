@@ -1,0 +1,115 @@
+"""What one cluster's rows ask of the rotors on one tick, as a quadratic programme.
+
+The unknowns are the effective thrusts. Each row reads: direction . inputs + offset >= 0.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cbf_safety_filter.chain.qp import Programme
+from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, floats, kernel
+from cbf_safety_filter.multirotor.core.thrust_band import ThrustBand, with_band
+from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL, Chains
+from cbf_safety_filter.multirotor.vehicle.model import Model
+from cbf_safety_filter.multirotor.vehicle.motors import effective_range, effective_thrusts
+
+NO_OBJECTION, SLOW_ROTOR = -1, -2
+"""What ``conditions`` returns if no row of the table objects."""
+_OUT_OF_REACH = 8.0
+"""Times a rotor's greatest thrust. A demand this far off is as infeasible as any further off."""
+
+
+class Inputs(NamedTuple):
+    """How a table's rows act on the chains' inputs."""
+
+    directions: Array2
+    least_offsets: Array1
+    """Minus the most that each row may ask for."""
+    tier_ends: Indices
+    """Where each run of rows ends. The first run that objects to a command names the objection."""
+    band: ThrustBand
+
+
+class Request(NamedTuple):
+    """A command within the rotors' limits, and the situation in which it is to be flown."""
+
+    command: Array1
+    speeds: Array1
+    """The rotors' speeds when it reaches them."""
+    chains: Chains
+    flying: bool
+    most_added_lift: float
+    """If not flying, the lift in m/s^2 to which a lower command may be raised."""
+
+
+@kernel
+def conditions(
+    model: Model, inputs: Inputs, barriers: Array1, request: Request
+) -> tuple[int, Programme | None]:
+    """Return the row that objects to the command, and if one does, the programme to solve.
+
+    ``barriers`` holds the offsets that the recursion gave.
+    """
+    target = effective_thrusts(model, request.speeds, request.command)
+    asked = request.chains.per_thrust.dot(target) + request.chains.drift
+    offsets = all_offsets(model, inputs, barriers, request, asked[VERTICAL])
+    objection = _first_objection(inputs.directions.dot(asked) + offsets, inputs.tier_ends)
+    slow = request.flying and min(floats(request.command)) < max(floats(model.slowest))
+    if objection == NO_OBJECTION and not slow:
+        return objection, None
+    rows, lower = thrust_rows(model, inputs.directions, offsets, request)
+    if objection == NO_OBJECTION:
+        if min(floats(target - lower[: len(target)])) >= 0.0:
+            return objection, None
+        objection = SLOW_ROTOR
+    return objection, Programme(rows, np.minimum(lower, _OUT_OF_REACH * model.high), target)
+
+
+@compilable
+def all_offsets(
+    model: Model, inputs: Inputs, barriers: Array1, request: Request, asked_rise: float
+) -> Array1:
+    """Return every row's offset, for a command that asks for this vertical acceleration."""
+    cap = max(asked_rise, rise_at(model, request.chains, request.most_added_lift))
+    offsets = np.maximum(barriers, inputs.least_offsets)
+    return with_band(inputs.band, offsets, request.chains.states, request.flying, cap)
+
+
+@compilable
+def rise_at(model: Model, chains: Chains, lift: float) -> float:
+    """Return the vertical acceleration that a lift gives."""
+    per_lift = chains.per_thrust[VERTICAL, 0] / model.effects[0, 0]
+    return float(lift * per_lift + chains.drift[VERTICAL])
+
+
+@compilable
+def thrust_rows(
+    model: Model, directions: Array2, offsets: Array1, request: Request
+) -> tuple[Array2, Array1]:
+    """Return the rotors' limits and then the table's rows, as rows on the effective thrusts.
+
+    They have unit length, so that a violation is a distance in newtons.
+    """
+    least, most = effective_range(model, request.speeds, request.flying)
+    rows = directions.dot(request.chains.per_thrust)
+    lengths = np.sqrt((rows * rows).dot(np.ones(len(least))))
+    lower = -(offsets + directions.dot(request.chains.drift)) / lengths
+    return (
+        np.concatenate((model.box, rows / lengths.reshape(-1, 1))),
+        np.concatenate((least, -most, lower)),
+    )
+
+
+@compilable
+def _first_objection(slack: Array1, tier_ends: Indices) -> int:
+    start = 0
+    for end in floats(tier_ends):
+        worst = start + int(slack[start:end].argmin())
+        if slack[worst] < 0.0 or math.isnan(slack[worst]):
+            return worst
+        start = end
+    return NO_OBJECTION

@@ -1,0 +1,129 @@
+"""Which cluster the vehicle is kept in, and where it returns to when it is in none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
+from cbf_safety_filter.multirotor.core.table import Table
+from cbf_safety_filter.multirotor.tuning.clusters import RECOVERY_DEPTH
+from cbf_safety_filter.multirotor.vehicle.chains import POSITION
+from cbf_safety_filter.multirotor.vehicle.motion import Vector, clamp
+from cbf_safety_filter.room import Room
+
+_ROUTES_TRIED, _ROUTE_POINTS = 8, 50
+"""The nearest clusters to which a straight way back is tried, and the points tried on each."""
+_ROUTE_TOLERANCE = 0.01
+"""Metres by which a way back may graze a wall."""
+
+
+class Placement(NamedTuple):
+    """Where the vehicle belongs."""
+
+    cluster: int
+    outside: str = ""
+    """The constraint that it broke, if it is in no safe set and is being brought to this one."""
+
+
+class Reading(NamedTuple):
+    """One cluster's barriers at a state."""
+
+    cluster: int
+    table: Table
+    heights: Array2
+    offsets: Array1
+
+    def broken(self) -> str:
+        """Name the foremost constraint whose safe set does not hold the state, if any."""
+        excess = (self.heights - self.table.inside).min(axis=0)
+        rows = np.flatnonzero(excess < 0.0).tolist()
+        priorities = self.table.priorities
+        worst = min(rows, key=lambda row: (-priorities[row].value, excess[row]), default=None)
+        return "" if worst is None else self.table.names[worst]
+
+    def nearest_wall(self) -> str:
+        """Name the wall that the vehicle is nearest to, or furthest beyond."""
+        return self.table.names[min(self.table.local, key=self.heights[0].item)]
+
+    def wall_slack(self) -> float:
+        """The least h_2 of the walls, in m/s: how much faster the vehicle could be closing in."""
+        return float(min(map(self.heights[1].item, self.table.local)))
+
+
+class Clusters:
+    """The room's tables. The vehicle stays in one cluster until that objects or loses it."""
+
+    def __init__(self, room: Room, tables: Mapping[int, Table]) -> None:
+        self._room, self.tables = room, tables
+        self._cores = np.array([table.fit.core for table in tables.values()])
+
+    def locate(self, before: Placement | None, states: Array1) -> tuple[Placement, Reading]:
+        """Return where the vehicle belongs now. With no ``before``, it is looked for afresh."""
+        if before is not None and not before.outside:
+            reading = self._read(before.cluster, states)
+            if meets(reading.heights, reading.table.keep):
+                return before, reading
+        near = list(self._near(states))
+        holders = [
+            each
+            for each in near
+            if meets(each.heights, each.table.start if before is None else each.table.recovered)
+        ]
+        if holders:
+            reading = max(holders, key=Reading.wall_slack)
+            return Placement(reading.cluster), reading
+        if before is None or not before.outside:
+            refuge = max(near, key=Reading.wall_slack) if near else self._nearest(states)
+            before = Placement(refuge.cluster, refuge.broken() or refuge.nearest_wall())
+        return before, self._read(before.cluster, states, eased=True)
+
+    def neighbours(self, cluster: int, states: Array1) -> Iterator[Reading]:
+        """Yield the other clusters that would take the vehicle over."""
+        for each in self._near(states, cluster):
+            if meets(each.heights, each.table.handover):
+                yield each
+
+    def adopt(self, states: Array1) -> Placement:
+        """Return a cluster whose safe set holds a flying vehicle, or else what it is outside of."""
+        near = sorted(self._near(states), key=Reading.wall_slack, reverse=True)
+        placements = [Placement(each.cluster, each.broken()) for each in near]
+        nowhere = Placement(next(iter(self.tables)), "the walls")
+        return min(placements, key=lambda placement: bool(placement.outside), default=nowhere)
+
+    def way_back(self, cluster: int, position: Vector) -> Vector:
+        """Return the nearest point that is comfortably inside a cluster."""
+        fit, room = self.tables[cluster].fit, self._room
+        x, y = shapely.shortest_line(fit.core, shapely.Point(position[:2])).coords[0]
+        below, above = fit.tuning.vertical_rest
+        low, high = room.floor + below, room.ceiling - above
+        depth = min(RECOVERY_DEPTH, 0.5 * (high - low))
+        return x, y, clamp(position[2], low + depth, high - depth)
+
+    def _read(self, cluster: int, states: Array1, eased: bool = False) -> Reading:
+        table = self.tables[cluster]
+        return Reading(cluster, table, *evaluate(table.barriers, states, eased))
+
+    def _near(self, states: Array1, but: int | None = None) -> Iterator[Reading]:
+        """Yield the clusters whose walls the vehicle is within."""
+        x, y = states.item(POSITION), states.item(POSITION + 1)
+        for cluster in self._room.clusters_near(x, y):
+            if cluster != but and cluster in self.tables:
+                if self._room.clusters[cluster].contains(x, y):
+                    yield self._read(cluster, states)
+
+    def _nearest(self, states: Array1) -> Reading:
+        """Return the nearest cluster, passing over any that lies behind a partition."""
+        room, clusters, xy = self._room, list(self.tables), states[POSITION : POSITION + 2]
+        point = shapely.Point(xy)
+        order = np.argsort(shapely.distance(self._cores, point))[:_ROUTES_TRIED]
+        allowed = min(float(room.wall_distance(xy)), 0.0) - _ROUTE_TOLERANCE
+        for index in order:
+            start, end = shapely.shortest_line(point, self._cores[index]).coords
+            if room.wall_distance(np.linspace(start, end, _ROUTE_POINTS)).min() >= allowed:
+                return self._read(clusters[index], states)
+        return self._read(clusters[order[0]], states)

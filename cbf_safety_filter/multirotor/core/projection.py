@@ -1,0 +1,113 @@
+"""The paper's filter: of the clusters that hold the state, the answer nearest to a command."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.chain.qp import Programme, Workspace
+from cbf_safety_filter.chain.solver import TOLERANCE
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, Request, conditions
+from cbf_safety_filter.multirotor.core.placement import Clusters, Reading
+from cbf_safety_filter.multirotor.core.relaxation import relaxed
+from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT
+from cbf_safety_filter.multirotor.vehicle.model import Model
+from cbf_safety_filter.multirotor.vehicle.motors import command_for
+
+_SPARE_SLOTS = 2
+"""OSQP is shown this many more rows than can bind, so that a second solve is seldom needed."""
+_STRICT_RHO, _RELAXED_RHO = 1.4, 100.0
+"""OSQP's step sizes. Conflicting rows have large multipliers, which a large rho reaches sooner."""
+_RELAXED_TOLERANCE = 1e-5
+"""In hover thrusts of one rotor. It is looser than ``TOLERANCE``, for that slower programme."""
+_TIE = 1e-4
+"""In weights. Clusters that share a wall give the same answer, and rounding must not choose one."""
+
+
+class Verdict(NamedTuple):
+    """What became of a command."""
+
+    thrusts: Array1 | None
+    """None if the solver failed."""
+    status: Status
+    active: str
+    cluster: int
+
+
+class _Answer(NamedTuple):
+    thrusts: Array1
+    """Effective thrusts."""
+    distance: float
+    is_local: bool
+    """Whether one of the cluster's own rows binds, so that another cluster might do better."""
+
+
+class Projector:
+    """Solves the programmes. All that it remembers is where to start the next search."""
+
+    def __init__(self, model: Model, clusters: Clusters, weight: float) -> None:
+        self._model, self._clusters, self._tie = model, clusters, _TIE * weight
+        rotors, slots = len(model.slowest), INPUT_COUNT + _SPARE_SLOTS
+        slacks = next(iter(clusters.tables.values())).slacks.give.shape[1]
+        unit = weight / rotors
+        self._strict = Workspace(rotors, rotors, slots, TOLERANCE * unit, _STRICT_RHO)
+        self._relaxed = Workspace(
+            rotors + slacks, rotors, INPUT_COUNT + slacks, _RELAXED_TOLERANCE * unit, _RELAXED_RHO
+        )
+
+    def __copy__(self) -> Projector:
+        twin = object.__new__(Projector)
+        twin._model, twin._clusters, twin._tie = self._model, self._clusters, self._tie
+        twin._strict, twin._relaxed = copy.copy(self._strict), copy.copy(self._relaxed)
+        return twin
+
+    def project(
+        self, request: Request, reading: Reading, trusted: Array1, *, may_hand_over: bool
+    ) -> Verdict:
+        """Return the safe command nearest to the request.
+
+        If the rows conflict, the answer stays near ``trusted`` instead: an untrusted pilot has no
+        say in which of them gives way.
+        """
+        model, cluster = self._model, reading.cluster
+        row, programme = conditions(model, reading.table.inputs, reading.offsets, request)
+        if programme is None:
+            return Verdict(request.command, Status.PASSED, "", cluster)
+        best, active = self._nearest(programme, reading), _name(reading, row)
+        if may_hand_over and (best is None or best.is_local):
+            for other in self._clusters.neighbours(cluster, request.chains.states):
+                row, programme = conditions(model, other.table.inputs, other.offsets, request)
+                if programme is None:
+                    return Verdict(request.command, Status.PASSED, "", other.cluster)
+                answer = self._nearest(programme, other)
+                if answer and (best is None or answer.distance < best.distance - self._tie):
+                    best, active, cluster = answer, _name(other, row), other.cluster
+                    if not best.is_local:
+                        break
+        if best is None:
+            thrusts = self._least_harmful(request, reading, trusted)
+            return Verdict(thrusts, Status.RELAXED, active, cluster)
+        thrusts = command_for(model, request.speeds, best.thrusts)
+        return Verdict(thrusts, Status.FILTERED, active, cluster)
+
+    def _nearest(self, programme: Programme, reading: Reading) -> _Answer | None:
+        solution = self._strict.solve(programme, reading.cluster)
+        if solution is None:
+            return None
+        point, active = solution
+        first, local = len(self._model.box), reading.table.local
+        is_local = any(row - first in local for row in active.tolist())
+        return _Answer(point, math.dist(point.tolist(), programme.target.tolist()), is_local)
+
+    def _least_harmful(self, request: Request, reading: Reading, trusted: Array1) -> Array1 | None:
+        model, table = self._model, reading.table
+        programme = relaxed(model, table.inputs, table.slacks, reading.offsets, request, trusted)
+        solution = self._relaxed.solve(programme, reading.cluster, or_best=True)
+        return solution and command_for(model, request.speeds, solution.point[: len(trusted)])
+
+
+def _name(reading: Reading, row: int) -> str:
+    return "rotor speed" if row == SLOW_ROTOR else reading.table.names[row]

@@ -1,0 +1,78 @@
+"""The bounds on vertical acceleration that keep the horizontal chain true.
+
+The true horizontal acceleration is x3 times (vertical thrust / weight), so the more the tilt, the
+less vertical acceleration is allowed. These rows are no barriers, and yield to any that is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cbf_safety_filter.compiler import Array1, Indices, compilable, floats
+from cbf_safety_filter.multirotor.constraints.base import Priority, Row
+from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, STEEPEST_RISE, Tuning
+from cbf_safety_filter.multirotor.vehicle.chains import TILT, VERTICAL
+
+BAND_ROWS = tuple(
+    (Row(name=name, states=(), input={VERTICAL: sign}, levels=()), priority)
+    for name, sign, priority in (
+        ("vertical acceleration", 1.0, Priority.SPEED),
+        ("vertical acceleration", -1.0, Priority.SPEED),
+        ("take-off thrust", -1.0, Priority.ROOM),
+    )
+)
+"""The bound on sinking, the bound on rising, and the cap on the thrust below the floor."""
+_NO_BOUND = 1e9
+"""An offset, in m/s^2, at which a row never binds."""
+_LEVEL = 1e-9
+"""An x3, in m/s^2, that stands for none."""
+
+
+class ThrustBand(NamedTuple):
+    """The band at full tilt, and the places in a table of the rows that concern it."""
+
+    sink: float
+    rise: float
+    full_tilt: float
+    sink_row: int
+    rise_row: int
+    cap_row: int
+    upward: Indices
+    downward: Indices
+    """The barriers that push up, and those that push down."""
+
+    @staticmethod
+    def of(tuning: Tuning, rows: Sequence[int], pushes: Array1) -> ThrustBand:
+        """``rows`` are the places of ``BAND_ROWS``, and ``pushes`` each barrier's vertical part."""
+        sink_row, rise_row, cap_row = rows
+        up, down = (np.flatnonzero(sign * pushes > 0.0).astype(np.int64) for sign in (1.0, -1.0))
+        return ThrustBand(
+            tuning.sink, tuning.rise, tuning.acceleration, sink_row, rise_row, cap_row, up, down
+        )
+
+
+@compilable
+def with_band(
+    band: ThrustBand, barriers: Array1, states: Array1, flying: bool, cap: float
+) -> Array1:
+    """Return the barriers' offsets with the band's filled in.
+
+    Below the floor nothing may add thrust, and the vertical acceleration is at most ``cap``.
+    """
+    offsets = barriers.copy()
+    levelness = band.full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
+    sink, rise = min(band.sink * levelness, DEEPEST_SINK), min(band.rise * levelness, STEEPEST_RISE)
+    for row in floats(band.downward):
+        sink = max(sink, -offsets[row])
+    for row in floats(band.upward):
+        rise = max(rise, -offsets[row])
+        if not flying:
+            offsets[row] = _NO_BOUND
+    offsets[band.sink_row] = sink if flying else _NO_BOUND
+    offsets[band.rise_row] = rise
+    offsets[band.cap_row] = _NO_BOUND if flying else cap
+    return offsets

@@ -1,0 +1,37 @@
+"""All that a filter works out from its settings. None of it changes in flight."""
+
+from __future__ import annotations
+
+from cbf_safety_filter.multirotor.constraints import constraints_for
+from cbf_safety_filter.multirotor.core.placement import Clusters
+from cbf_safety_filter.multirotor.core.table import build_tables
+from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
+from cbf_safety_filter.multirotor.modes.ground import GroundWatch
+from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
+from cbf_safety_filter.multirotor.sensing.observer import ObserverGains
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.tuning.clusters import fit_room
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+from cbf_safety_filter.multirotor.vehicle.model import Model
+from cbf_safety_filter.multirotor.vehicle.motion import Motion
+
+
+class Design:
+    """Building one tunes the filter, or raises ``ConfigError``."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.tuned = tuned = fit_room(settings)
+        self.airframe = airframe = Airframe(settings.vehicle)
+        self.model = Model.of(settings, airframe)
+        self.observer = ObserverGains.of(settings, tuned.tuning)
+        self.constraints = constraints_for(tuned)
+        self.clusters = Clusters(settings.room, build_tables(tuned, self.constraints))
+        self.floor_closing = FloorClosing.of(tuned)
+        self.ground = GroundWatch(settings, airframe)
+        self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
+
+    def margins(self, motion: Motion, *, best_effort: bool = False) -> dict[str, float]:
+        """Return how far a state is from each limit."""
+        kept = (each for each in self.constraints if best_effort or not each.best_effort)
+        return {each.margin_key: each.margin(motion) for each in kept}

@@ -1,0 +1,42 @@
+"""All that a filter remembers of its flight, as one value."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.core.placement import Placement
+from cbf_safety_filter.multirotor.modes.blind import Descent
+from cbf_safety_filter.multirotor.modes.machine import Phase
+from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
+from cbf_safety_filter.multirotor.vehicle.motors import Motors
+
+
+class Course(NamedTuple):
+    """What the last tick in the air left for the next."""
+
+    predicted: Motion | None = None
+    """The motion at the arrival of that tick's command."""
+    placement: Placement | None = None
+    """None if the vehicle is to be looked for afresh."""
+    spot: Vector | None = None
+    """Where the filter's own pilot is holding the vehicle."""
+    floor_drop: float = 0.0
+
+    def after_jump(self) -> Course:
+        """Return what is still true once the state estimate has been reset."""
+        return self._replace(placement=None, spot=None)
+
+
+class Memory(NamedTuple):
+    """A tick takes one and returns the next. Its arrays are never written to."""
+
+    phase: Phase
+    motors: Motors | None = None
+    sent: Array1 | None = None
+    """Both are None before the first tick."""
+    seen: Motion | None = None
+    estimate: Estimate = NOTHING_LEARNT
+    course: Course = Course()
+    descent: Descent | None = None

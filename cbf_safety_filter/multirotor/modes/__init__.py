@@ -1,0 +1,1 @@
+"""The modes of a flight, and the commands that the filter itself flies in them."""

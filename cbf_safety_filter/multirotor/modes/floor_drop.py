@@ -1,0 +1,39 @@
+"""How far the floor is lowered: out of the way unless in flight, and a little after take-off."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import compilable
+from cbf_safety_filter.multirotor.tuning.clusters import Tuned
+
+NO_FLOOR = 1e6
+"""A drop, in metres, at which the floor asks for nothing."""
+_CLOSING_SPEED = 0.1
+"""m/s at which the floor's margin rises behind a vehicle that has taken off, so as not to shove."""
+_CLEAR_RESTS = 1.5
+"""Rest distances at which the floor follows a vehicle that climbs faster, without holding it."""
+
+
+class FloorClosing(NamedTuple):
+    """The constants of ``closed_in``."""
+
+    clear_height: float
+    most_drop: float
+    """With this, a vehicle may rest on the floor's margin for noise."""
+    per_tick: float
+
+    @staticmethod
+    def of(tuned: Tuned) -> FloorClosing:
+        rest = tuned.tuning.vertical_rest[0]
+        return FloorClosing(
+            tuned.settings.room.floor + _CLEAR_RESTS * rest,
+            rest - tuned.tuning.position_margin,
+            _CLOSING_SPEED / tuned.settings.rate,
+        )
+
+
+@compilable
+def closed_in(closing: FloorClosing, drop: float, height: float) -> float:
+    """Return the drop after one more tick in flight."""
+    return max(min(drop - closing.per_tick, closing.clear_height - height, closing.most_drop), 0.0)

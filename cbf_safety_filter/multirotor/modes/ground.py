@@ -1,0 +1,157 @@
+"""Tells from the states and commands whether the vehicle stands. A mistake is an accident."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+from cbf_safety_filter.multirotor.vehicle.motion import Motion
+
+DESCENT_SPEED = 0.4
+"""m/s, in a landing."""
+ROOM_TO_FALL = 0.15
+"""Metres above the floor in which a vehicle that was wrongly left idling is caught."""
+CARRIED_STRENGTH = 1.6
+"""A lift that seems this much stronger than the model's is likely to be the ground's."""
+_RISEN = 0.1
+"""Metres above where it stood at which a vehicle has taken off."""
+_LEG_HEIGHT = 0.4
+"""A still vehicle this near to zero height may well be standing, wherever the floor is set."""
+_IDLE_SHARE, _CANNOT_LIFT_SHARE = 0.7, 0.95
+"""Shares of the lightest vehicle's hover thrust: an idle on each rotor, and too little in all."""
+_STILL_SIGMAS = 5.0
+"""Noise this large is too rare to pass for a movement."""
+_STILL_SPEED, _STILL_SPIN = 0.1, 0.2
+"""In m/s and rad/s: what a standing vehicle's estimate may show, with no noise."""
+_ALL_AXES = 1.5
+"""The bound on a still vehicle's speed, over the bound on one axis of it."""
+_FALL_TIME = 0.15
+"""Seconds in which a fall shows, once the rotors have slowed."""
+_STALLED_SHARE = 0.6
+"""The share of ``DESCENT_SPEED`` under which a descent has stalled."""
+_TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
+"""A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
+_LONGEST_STALL = 3.0
+"""Seconds after which a stalled landing ends even with no sign of support."""
+_LONGEST_HOP = 1.0
+"""Seconds of low commands after which an abandoned take-off is over."""
+_QUIET_TIME = 2.0
+"""Seconds of low commands after a landing before the pilot is heard again."""
+
+
+class GroundWatch:
+    """Finds the events on and near the ground. It remembers nothing: the ``Phase`` does."""
+
+    def __init__(self, settings: Settings, airframe: Airframe) -> None:
+        uncertainty = settings.uncertainty
+        lightest = 1.0 - uncertainty.mass_fraction
+        self._floor = settings.room.floor
+        self._cannot_lift = _CANNOT_LIFT_SHARE * lightest * airframe.weight
+        self._idle = (_IDLE_SHARE * lightest * airframe.hover).clip(min=airframe.low)
+        self._still_speed = max(_STILL_SPEED, _STILL_SIGMAS * uncertainty.velocity_noise)
+        self._still_spin = _STILL_SPIN + _STILL_SIGMAS * uncertainty.rate_noise
+        self._time_to_fall = (
+            _FALL_TIME + settings.delay + 2.0 * settings.vehicle.motor_time_constant
+        )
+
+    def is_still(self, motion: Motion) -> bool:
+        """Whether the vehicle neither moves nor turns, give or take the noise."""
+        return (
+            math.hypot(*motion.velocity) < _ALL_AXES * self._still_speed
+            and math.hypot(*motion.spin) < self._still_spin
+        )
+
+    def is_low(self, motion: Motion, command: Array1 | None) -> bool:
+        """Whether a command is an idle: low on every rotor, or too weak to lift a still vehicle."""
+        if command is None or self._is_idle(command):
+            return True
+        return float(command.sum()) < self._cannot_lift and self.is_still(motion)
+
+    def follow(
+        self, phase: Phase, motion: Motion, command: Array1 | None, strength: float, elapsed: float
+    ) -> Phase:
+        """Return the phase that this state and command show."""
+        if phase.mode is Mode.START:
+            phase = self._begin(phase, motion, command)
+        elif phase.mode is Mode.UNSURE:
+            phase = self._watch_for_a_fall(phase, motion, command, elapsed)
+        elif phase.mode is Mode.LANDING:
+            phase = self._watch_for_touchdown(phase, motion, strength, elapsed)
+        elif phase.mode is Mode.LANDED:
+            phase = self._stay_down(phase, motion, command, elapsed)
+        if phase.mode in (Mode.GROUND, Mode.TAKE_OFF):
+            phase = self._watch_for_take_off(phase, motion, command, elapsed)
+        return phase
+
+    def doubt(self, phase: Phase, motion: Motion, command: Array1 | None) -> Phase:
+        """Take a sign that a flying vehicle is standing after all, and test that if it idles."""
+        if command is None or not (self._is_idle(command) and self.is_still(motion)):
+            return phase
+        after = phase.after(Event.SEEMS_CARRIED)
+        return phase if after is phase else replace(after, stood_at=motion.position[2])
+
+    def _is_idle(self, command: Array1 | None) -> bool:
+        return command is None or bool((command <= self._idle).all())
+
+    def _begin(self, phase: Phase, motion: Motion, command: Array1 | None) -> Phase:
+        height = motion.position[2]
+        low = height < self._floor + ROOM_TO_FALL or abs(height) < _LEG_HEIGHT
+        if phase.on_ground is not None:
+            event = Event.SEEN_STANDING if phase.on_ground else Event.SEEN_FLYING
+        elif height < self._floor:
+            event = Event.SEEN_STANDING
+        elif (command is not None or low) and self.is_still(motion) and self._is_idle(command):
+            event = Event.SEEN_IDLING
+        else:
+            event = Event.SEEN_FLYING
+        first = replace(phase, stood_at=height).after(event)
+        return first.after(Event.LAND) if phase.land_at_once else first
+
+    def _watch_for_a_fall(
+        self, phase: Phase, motion: Motion, command: Array1 | None, elapsed: float
+    ) -> Phase:
+        if motion.velocity[2] < -self._still_speed or not self._is_idle(command):
+            return phase.after(Event.UNSUPPORTED)
+        phase = replace(phase, timer=phase.timer + elapsed)
+        return phase.after(Event.SUPPORTED) if phase.timer > self._time_to_fall else phase
+
+    def _watch_for_take_off(
+        self, phase: Phase, motion: Motion, command: Array1 | None, elapsed: float
+    ) -> Phase:
+        height, low = motion.position[2], self.is_low(motion, command)
+        timer = phase.timer + elapsed if low else 0.0
+        lifting = not low or (phase.lifting and timer <= _LONGEST_HOP)
+        # Being carried, or a drifting estimate, is no take-off.
+        stood_at = min(phase.stood_at, height) if lifting else height
+        phase = replace(phase, timer=timer, lifting=lifting, stood_at=stood_at)
+        phase = phase.after(Event.ROSE if height > stood_at + _RISEN else Event.SANK_BACK)
+        if height >= self._floor:
+            return phase.after(Event.CLEARED_FLOOR)
+        return phase.after(Event.COMMAND_LOST) if command is None else phase
+
+    def _watch_for_touchdown(
+        self, phase: Phase, motion: Motion, strength: float, elapsed: float
+    ) -> Phase:
+        """The ground stops the descent, and takes weight that is credited to the rotors."""
+        if abs(motion.velocity[2]) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength:
+            return replace(phase, timer=0.0, free_strength=strength)
+        timer = phase.timer + elapsed
+        supported = strength > _TOUCHDOWN_SUPPORT * phase.free_strength
+        if timer > (_TOUCHDOWN_TIME if supported else _LONGEST_STALL):
+            return replace(phase.after(Event.TOUCHED_DOWN), on_trial=2.0 * self._time_to_fall)
+        return replace(phase, timer=timer)
+
+    def _stay_down(
+        self, phase: Phase, motion: Motion, command: Array1 | None, elapsed: float
+    ) -> Phase:
+        """An updraught can pass for the ground, so a vehicle that falls once idle is caught."""
+        timer = phase.timer + elapsed if self.is_low(motion, command) else 0.0
+        on_trial = phase.on_trial - elapsed
+        phase = replace(phase, timer=timer, on_trial=on_trial, stood_at=motion.position[2])
+        if on_trial > 0.0 and motion.velocity[2] < -DESCENT_SPEED - self._still_speed:
+            return phase.after(Event.FELL)
+        return phase.after(Event.PILOT_IDLED) if timer > _QUIET_TIME else phase

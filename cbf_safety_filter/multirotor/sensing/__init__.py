@@ -1,0 +1,1 @@
+"""What the filter makes of the measured state."""

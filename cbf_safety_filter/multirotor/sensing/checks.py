@@ -1,0 +1,56 @@
+"""Turns what the caller gave into finite floats, or raises ``StateError``."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cbf_safety_filter.errors import StateError
+from cbf_safety_filter.multirotor.values import State
+from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion
+from cbf_safety_filter.multirotor.vehicle.motors import MEMORY
+
+_FARTHEST = 1e9
+"""An absurd but finite position is clipped to this many metres, so that nothing overflows."""
+_SHORTEST_QUATERNION = 1e-6
+"""One that is shorter was never set, and its direction is noise."""
+
+
+def checked(state: State) -> Motion:
+    """Return the state with a unit quaternion."""
+    x, y, z, w = _numbers(state, "orientation", 4, _FARTHEST)
+    norm = math.hypot(x, y, z, w)
+    if norm < _SHORTEST_QUATERNION:
+        raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
+    return Motion(
+        _numbers(state, "position", 3, _FARTHEST),
+        _numbers(state, "velocity", 3, FASTEST),
+        (x / norm, y / norm, z / norm, w / norm),
+        _numbers(state, "angular_velocity", 3, FASTEST),
+    )
+
+
+def seconds(name: str, value: float, least: float) -> float:
+    """Return a time, held between ``least`` and what the motors' history spans."""
+    try:
+        if math.isfinite(value):
+            return min(max(float(value), least), MEMORY)
+    except (TypeError, OverflowError):
+        pass
+    raise StateError(f"{name} is {value!r}: give a finite number of seconds")
+
+
+def _numbers(state: State, name: str, count: int, largest: float) -> Any:
+    given: Any = getattr(state, name, None)
+    try:
+        values = tuple(map(float, given.tolist() if type(given) is np.ndarray else given))
+        if len(values) == count:
+            if math.hypot(*values) < largest:
+                return values
+            if all(map(math.isfinite, values)):
+                return tuple(min(max(value, -largest), largest) for value in values)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise StateError(f"state.{name} is {given!r}: give {count} finite numbers")

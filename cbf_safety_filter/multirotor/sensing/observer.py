@@ -1,0 +1,174 @@
+"""Learns the disturbances from how each state differs from its prediction.
+
+There are two critically damped observers: one on velocity, and a slower one on the body rates.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import Array1, compilable, kernel
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.tuning.gains import Tuning
+from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED, Disturbance, Model
+from cbf_safety_filter.multirotor.vehicle.motion import (
+    ZERO,
+    Motion,
+    Pair,
+    Vector,
+    clamp,
+    distance,
+)
+from cbf_safety_filter.multirotor.vehicle.motors import Motors, held
+from cbf_safety_filter.multirotor.vehicle.prediction import stride
+
+_WEAKEST, _STRONGEST = 0.5, 1.8
+"""The range of the lift's strength. Beyond it, something else carries or holds the vehicle."""
+_TRIM_SHARE = 0.5
+"""The share of the torque at hand that may be put down to a bias, so that some is left to steer."""
+_LONGEST_GAP = 0.25
+"""Seconds between two states beyond which nothing is learnt from their difference."""
+_SAME_SAMPLE = 0.25
+"""Periods within which two equal states are one sample, given twice."""
+_JUMP_SIGMAS = 10.0
+"""The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
+_LEAST_POSITION_JUMP, _LEAST_VELOCITY_JUMP = 0.02, 0.1
+"""In m and m/s. The barriers absorb a smaller step, even with no margin for noise."""
+_STEADY_TIME = 4.0
+"""Seconds over which the trim is averaged: longer than a manoeuvre."""
+
+
+class ObserverGains(NamedTuple):
+    """The observers' bandwidths, the bounds on what they learn, and what counts as a jump."""
+
+    force_bandwidth: float
+    torque_bandwidth: float
+    most_wind: float
+    most_tilting_trim: float
+    most_yawing_trim: float
+    position_gate: float
+    velocity_gate: float
+    timing_error: float
+
+    @staticmethod
+    def of(settings: Settings, tuning: Tuning) -> ObserverGains:
+        uncertainty = settings.uncertainty
+        return ObserverGains(
+            force_bandwidth=tuning.force_bandwidth,
+            torque_bandwidth=tuning.torque_bandwidth,
+            most_wind=tuning.acceleration,
+            most_tilting_trim=_TRIM_SHARE * tuning.tilting,
+            most_yawing_trim=_TRIM_SHARE * tuning.yawing,
+            position_gate=_LEAST_POSITION_JUMP + _JUMP_SIGMAS * uncertainty.position_noise,
+            velocity_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.velocity_noise,
+            timing_error=max(uncertainty.state_age_periods, 1.0) / settings.rate,
+        )
+
+
+class Estimate(NamedTuple):
+    """What has been learnt, and what the observers need in order to go on."""
+
+    disturbance: Disturbance
+    steady_trim: Vector
+    """The trim averaged over seconds, free of what manoeuvres leak into it."""
+    velocity_error: Vector
+    spin_error: Vector
+    last_ago: float
+    """How long before the motors' "now" the last state was measured. NaN to learn nothing from it."""
+
+    def after_gap(self) -> Estimate:
+        """Return this estimate, set to learn nothing from the step to the next state."""
+        return self._replace(last_ago=math.nan)
+
+
+NOTHING_LEARNT = Estimate(UNDISTURBED, ZERO, ZERO, ZERO, math.nan)
+
+
+@kernel
+def learn(
+    model: Model,
+    gains: ObserverGains,
+    motors: Motors,
+    sent: Array1,
+    elapsed: float,
+    estimate: Estimate,
+    last: Motion,
+    motion: Motion,
+    ago: float,
+) -> tuple[Motors, Estimate, bool]:
+    """Let the command that was sent act, and compare a state from ``ago`` s back with the last.
+
+    Returns the motors, the estimate, and whether the state has jumped.
+    """
+    motors = held(model, motors, sent, elapsed)
+    disturbance, steady, velocity_error, spin_error, last_ago = estimate
+    last_ago += elapsed
+    span, jumped = last_ago - ago, False
+    if span < _SAME_SAMPLE * model.period and _are_equal(motion, last):
+        ago = last_ago
+    elif 0.0 < span < _LONGEST_GAP:
+        expected = stride(model, motors, disturbance, last, last_ago, ago)
+        jumped = _has_jumped(gains, motion, expected, span)
+        if not jumped:
+            velocity_error, force = _observe(
+                velocity_error, motion.velocity, expected.velocity, span, gains.force_bandwidth
+            )
+            spin_error, torque = _observe(
+                spin_error, motion.spin, expected.spin, span, gains.torque_bandwidth
+            )
+            disturbance = _corrected(gains, disturbance, force, torque)
+            (a, b, c), (x, y, z), share = steady, disturbance.trim, span / _STEADY_TIME
+            steady = a + share * (x - a), b + share * (y - b), c + share * (z - c)
+    elif not math.isnan(span):
+        jumped = _has_jumped(gains, motion, last, abs(span))
+    return motors, Estimate(disturbance, steady, velocity_error, spin_error, ago), jumped
+
+
+@compilable
+def _are_equal(a: Motion, b: Motion) -> bool:
+    moving_alike = a.velocity == b.velocity and a.spin == b.spin
+    return moving_alike and a.position == b.position and a.orientation == b.orientation
+
+
+@compilable
+def _has_jumped(gains: ObserverGains, motion: Motion, expected: Motion, span: float) -> bool:
+    slack = span + gains.timing_error
+    travel = distance(motion.velocity, ZERO) * slack
+    return (
+        distance(motion.velocity, expected.velocity) > gains.velocity_gate + GRAVITY * slack
+        or distance(motion.position, expected.position) > gains.position_gate + travel
+    )
+
+
+@compilable
+def _observe(
+    error: Vector, seen: Vector, expected: Vector, span: float, bandwidth: float
+) -> tuple[Vector, Vector]:
+    """Return the observer's remaining error, and the change to its estimate of the acceleration."""
+    pole = math.exp(-bandwidth * span)
+    keep, gain = pole * pole, (1.0 - pole) * (1.0 - pole) / span
+    x = error[0] + seen[0] - expected[0]
+    y = error[1] + seen[1] - expected[1]
+    z = error[2] + seen[2] - expected[2]
+    return (keep * x, keep * y, keep * z), (gain * x, gain * y, gain * z)
+
+
+@compilable
+def _corrected(
+    gains: ObserverGains, disturbance: Disturbance, force: Vector, torque: Vector
+) -> Disturbance:
+    """Add the changes in the linear and the angular acceleration, within the bounds."""
+    strength, wind, trim = disturbance
+    roll, pitch = _within(gains.most_tilting_trim, trim[0] + torque[0], trim[1] + torque[1])
+    return Disturbance(
+        clamp(strength * (1.0 + force[2] / GRAVITY), _WEAKEST, _STRONGEST),
+        _within(gains.most_wind, wind[0] + force[0], wind[1] + force[1]),
+        (roll, pitch, clamp(trim[2] + torque[2], -gains.most_yawing_trim, gains.most_yawing_trim)),
+    )
+
+
+@compilable
+def _within(radius: float, x: float, y: float) -> Pair:
+    scale = radius / max(math.hypot(x, y), radius)
+    return x * scale, y * scale

@@ -1,0 +1,194 @@
+"""One tick, from top to bottom. Each stage takes values and returns values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.core.conditions import Request
+from cbf_safety_filter.multirotor.core.placement import Placement
+from cbf_safety_filter.multirotor.core.projection import Projector
+from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.memory import Course, Memory
+from cbf_safety_filter.multirotor.modes.blind import begin_descent, fly_blind
+from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, DESCENT_SPEED, ROOM_TO_FALL
+from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
+from cbf_safety_filter.multirotor.outlook import look_ahead
+from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor.vehicle.model import Disturbance
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
+from cbf_safety_filter.multirotor.vehicle.motors import Motors, held, settled
+
+_HOP_LIFT = 0.6 * GRAVITY
+"""A pilot who cuts the thrust in mid-hop leaves no torque, so the lift may be raised to this."""
+_WITH_FLOOR = Mode.FLIGHT, Mode.RECOVERY
+_FLYING = (*_WITH_FLOOR, Mode.LANDING)
+
+Answer = tuple[Array1, Status, str]
+"""The thrusts, what was done, and the constraint that objected."""
+
+
+class _Known(NamedTuple):
+    """What is known once the state has been learnt from."""
+
+    motion: Motion
+    ago: float
+    motors: Motors
+    sent: Array1
+    disturbance: Disturbance
+
+
+def tick(
+    design: Design,
+    projector: Projector,
+    memory: Memory,
+    motion: Motion,
+    ago: float,
+    elapsed: float,
+    command: Array1 | None,
+) -> tuple[Memory, Answer]:
+    """Answer a command, given a state from ``ago`` seconds before the answer will arrive."""
+    phase, motors, sent, last, estimate, course, descent = memory
+
+    # Is it on the ground?
+    if descent is not None:
+        phase = phase.after(Event.STATE_BACK)
+    if phase.mode not in _WITH_FLOOR:
+        phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
+
+    # Learn from the state.
+    if motors is None or sent is None:
+        motors, sent = _first_motors(design, phase)
+    motors, estimate, jumped = learn(
+        design.model, design.observer, motors, sent, elapsed, estimate, last or motion, motion, ago
+    )
+    if phase.mode not in AIRBORNE:
+        estimate = NOTHING_LEARNT  # The ground's push is no disturbance.
+    elif jumped or descent is not None:
+        estimate, course = estimate.after_gap(), course.after_jump()
+        if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.
+            phase = design.ground.doubt(phase, motion, command)
+    elif estimate.disturbance.strength > CARRIED_STRENGTH:  # It may have been set down.
+        phase = design.ground.doubt(phase, motion, command)
+
+    # Answer as the mode requires.
+    known = _Known(motion, ago, motors, sent, estimate.disturbance)
+    if phase.mode in _FLYING:
+        phase, course, answer = _fly(design, projector, phase, course, known, command)
+    else:
+        course, answer = _stand(design, projector, phase, course, known, command)
+    return Memory(phase, motors, answer[0], motion, estimate, course, None), answer
+
+
+def blind_tick(design: Design, memory: Memory) -> tuple[Memory, Answer]:
+    """Answer with no state: descend if in the air, and otherwise idle."""
+    phase, motors, sent, seen, estimate, course, descent = memory
+    model, idle = design.model, design.airframe.idle
+    if motors is None or sent is None:
+        motors, sent = _first_motors(design, phase)
+    motors, estimate = held(model, motors, sent, model.period), estimate.after_gap()
+    if descent is None and course.predicted is not None and phase.mode in AIRBORNE:
+        phase = phase.after(Event.STATE_LOST)
+        descent = begin_descent(course.predicted, design.settings.room.floor)
+        steady = estimate.disturbance._replace(trim=estimate.steady_trim)
+        estimate = estimate._replace(disturbance=steady)
+    if descent is None:
+        return Memory(phase, motors, idle, seen, estimate, course), (idle, Status.GROUNDED, "")
+    if descent.time_left < 0.0:
+        return Memory(phase.after(Event.MUST_BE_DOWN), motors, idle), (idle, Status.GROUNDED, "")
+    descent, thrusts = fly_blind(descent, model, design.pilot, motors, estimate.disturbance)
+    memory = Memory(phase, motors, thrusts, seen, estimate, course, descent)
+    return memory, (thrusts, Status.FALLBACK, "")
+
+
+def _first_motors(design: Design, phase: Phase) -> tuple[Motors, Array1]:
+    """Take the rotors to have been idling on the ground, and at a hover anywhere else."""
+    airframe = design.airframe
+    standing = phase.mode in (Mode.GROUND, Mode.LANDED)
+    thrusts = airframe.idle if standing else airframe.clip(airframe.hover)
+    return settled(design.model, thrusts, design.settings.delay), thrusts
+
+
+def _stand(
+    design: Design,
+    projector: Projector,
+    phase: Phase,
+    course: Course,
+    known: _Known,
+    command: Array1 | None,
+) -> tuple[Course, Answer]:
+    """Let a vehicle idle, or take off with all but the floor guarded."""
+    ground, idle, motion = design.ground, design.airframe.idle, known.motion
+    if command is None or phase.mode is Mode.LANDED:
+        return course, (idle, Status.GROUNDED, "")
+    low = ground.is_low(motion, command)
+    if low and (not phase.lifting or ground.is_still(motion)):
+        harmless = phase.mode is Mode.UNSURE and min(design.margins(motion).values()) > ROOM_TO_FALL
+        status = Status.PASSED if harmless else Status.GROUNDED
+        return course._replace(placement=None), (command, status, "")
+    if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
+        return course, (idle, Status.GROUNDED, "tilt")  # It has fallen over.
+    _, course, (thrusts, status, active) = _fly(
+        design, projector, phase, course, known, command, _HOP_LIFT if low else 0.0
+    )
+    return course, (thrusts, status if low and active else Status.GROUNDED, active)
+
+
+def _fly(
+    design: Design,
+    projector: Projector,
+    phase: Phase,
+    course: Course,
+    known: _Known,
+    command: Array1 | None,
+    most_added_lift: float = 0.0,
+) -> tuple[Phase, Course, Answer]:
+    """Predict, find the cluster, choose whose command to fly, and project it."""
+    motion, ago, motors, sent, disturbance = known
+    _, placement, spot, drop = course
+    clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
+
+    # Predict.
+    predicted, ahead, chains, drop = look_ahead(
+        design.model, motors, disturbance, motion, ago, design.floor_closing, drop, has_floor
+    )
+    if chains is None:
+        righting = pilot.track(disturbance, ahead, ZERO), Status.RECOVERING, "tilt"
+        return phase.after(Event.LEFT_SAFE_SET), Course(predicted, None, spot, drop), righting
+
+    # Find the cluster whose safe set holds the state.
+    placement, reading = clusters.locate(placement, chains.states)
+    if placement.outside:
+        phase = phase.after(Event.LEFT_SAFE_SET)
+    elif phase.mode is Mode.RECOVERY:
+        phase = phase.after(Event.BACK_INSIDE)
+
+    # Choose whose command to fly.
+    obeying = False
+    if phase.mode is Mode.RECOVERY:
+        goal = clusters.way_back(placement.cluster, ahead.position)
+        command, spot = pilot.head_for(disturbance, ahead, goal), None
+    elif phase.mode is Mode.LANDING:
+        command, spot = pilot.hover(disturbance, ahead, spot, -DESCENT_SPEED)
+    elif command is None:
+        command, spot = pilot.hover(disturbance, ahead, spot, None)
+    else:
+        obeying, spot = True, None
+
+    # Project it onto the conditions.
+    request = Request(command, motors.speeds, chains, phase.mode in _FLYING, most_added_lift)
+    thrusts, status, active, cluster = projector.project(
+        request, reading, sent if obeying else command, may_hand_over=not placement.outside
+    )
+    if cluster != placement.cluster:
+        placement = Placement(cluster)
+    if thrusts is None:
+        thrusts, active = pilot.track(disturbance, ahead, ZERO), "solver failure"
+    if phase.mode is Mode.RECOVERY:
+        status, active = Status.RECOVERING, placement.outside
+    elif not obeying and status is not Status.RELAXED:
+        status = Status.FALLBACK
+    return phase, Course(predicted, placement, spot, drop), (thrusts, status, active)

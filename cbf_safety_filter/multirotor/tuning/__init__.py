@@ -1,0 +1,1 @@
+"""Gains and margins, derived from the settings."""

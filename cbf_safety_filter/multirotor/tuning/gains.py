@@ -1,0 +1,280 @@
+"""Every gain and margin, derived from the vehicle, the timing, the limits and the uncertainty.
+
+The gains are the paper's, written as A = gamma^2 / 2 (what a level may ask for) and k = A / epsilon
+(its steepest slope). The A come from the top down, out of the torque and the tilt that are left in
+the worst case. The k come from the time that prediction cannot be trusted to remove. The shares
+below are pure numbers, the same for every vehicle; docs/method.md gives the reasoning.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from cbf_safety_filter.chain.recursion import Gains, Level, distance_for
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+
+SIDES = 16
+"""Speed, tilt and tilt rate are bounded by regular polygons inside their circles."""
+INSCRIBED = math.cos(math.pi / SIDES)
+NOISE_SIGMAS = 3.0
+"""Standard deviations of noise that a margin allows for."""
+DEEPEST_SINK, STEEPEST_RISE = 0.6 * GRAVITY, GRAVITY
+"""The vertical accelerations allowed when level. Beyond them, the rotors have no torque at hand."""
+
+_SLOPES = 0.55, 0.65, 1.0, 1.2
+"""k_1 .. k_4, times the dead time."""
+_LEAST_DEAD_PERIODS = 2.5
+"""This keeps (k_3 + k_4) * period under one, so that no tick overshoots a barrier."""
+_AGE_SHARE, _DELAY_SHARE, _LAG_SHARE = 0.5, 0.25, 0.2
+"""The shares of each that are left as dead time after a prediction with a wrong model."""
+_SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
+"""Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
+_STEEPEST_TILT_DEG = 50.0
+"""x3 is g tan(tilt), so past this a small error in the attitude is a large one in x3."""
+_SNAP_PER_TORQUE = 1.25
+"""A_3 over the snap at hand in the worst case. Only the safe set's very edge asks for all of it."""
+_SNAP_PER_BANDWIDTH = 0.025
+"""A_3 is at most this times the greatest x3 and k_4 squared."""
+_SINK = 0.14
+"""The share of the weight by which vertical thrust may fall short at full tilt."""
+_RISE_SHARE, _MOST_RISE = 0.6, 0.25
+"""It may exceed the weight by this share of the spare thrust, and by this share of the weight."""
+_CLIMB_RESERVE = 0.1
+"""The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
+_VERTICAL_SHARE = 0.7
+"""The share of the vertical acceleration that braking, or one sigma of noise, may ask for."""
+_SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
+"""Shares of the greatest x3 that braking does not count on."""
+_LEAST_BRAKING = 0.1
+"""The share of the greatest x3, or of 1 m/s^2, that must be left to brake with."""
+_CUSHION_SHARE = 0.75
+"""The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
+_JERK_CUSHION = 2.5
+"""The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so that it never hinders braking."""
+_POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
+"""The most that one sigma may ask for: in m/s, and as a share of the greatest x3."""
+_VERTICAL_SLOPE, _VERTICAL_SLOPE_RATIO = 0.45, 0.27
+"""The vertical k_2 times the dead time, and k_1 over k_2."""
+_LEAST_VERTICAL_ERROR = 1.0
+"""m/s^2 of error that the floor and the ceiling allow for, however exact the model is said to be."""
+_YAW_SLOWER, _YAW_CUSHION = 3.0, 0.15
+"""Yaw is weak, so its slope is this many times under k_4. Its epsilon is this share of k * limit."""
+_YAW_BRAKING_SHARE = 0.5
+"""The share of the yaw torque with which a spin is slowed, so that the rotors can still tilt."""
+_LEAST_POSITION_MARGIN = 0.005
+"""Metres kept from every wall even with no noise, for what happens between two ticks."""
+_LEAST_TOP_SPEED = 0.25
+"""The share of limits.speed that the margins must leave."""
+_FORCE_BANDWIDTH, _FORCE_BANDWIDTH_RANGE = 0.2, (6.0, 12.0)
+"""The force observer's, times the dead time; and in rad/s, from following gusts to passing noise."""
+_TORQUE_BANDWIDTH, _MOST_TORQUE_BANDWIDTH = 0.06, 4.0
+"""The same for the torque observer. It is slow, or a wrong inertia would be taken for a torque."""
+
+
+class UntunableError(Exception):
+    """No safe tuning exists. The message gives the cause."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """What the tuner chose. Lengths are in m, and times in s."""
+
+    horizontal: Gains
+    """Position, velocity, x3 and x4. A narrow cluster lowers A_1: see ``with_braking``."""
+    floor: Gains
+    ceiling: Gains
+    yaw: Gains
+    dead_time: float
+    tilt_deg: float
+    """The tilt that the filter allows: the limit, or less if the thrust cannot hold it."""
+    speed: float
+    acceleration: float
+    jerk: float
+    """The distances from the centre to a side of the polygons on velocity, x3 and x4."""
+    yaw_rate: float
+    sink: float
+    rise: float
+    """The vertical accelerations allowed at full tilt."""
+    position_margin: float
+    """Added to every wall, the floor and the ceiling, for noise."""
+    tilting: float
+    yawing: float
+    """The angular accelerations to be had at a hover, in the worst case."""
+    force_bandwidth: float
+    torque_bandwidth: float
+
+    @property
+    def braking(self) -> float:
+        """A_1: the deceleration that the filter plans with before a wall."""
+        return self.horizontal.levels[0].authority
+
+    @property
+    def yaw_braking(self) -> float:
+        """The most yaw acceleration that the filter asks for."""
+        return _YAW_BRAKING_SHARE * self.yawing
+
+    @property
+    def rest_distance(self) -> float:
+        """How far from a wall a vehicle that is pushed at it comes to rest."""
+        return self.position_margin + rest_heights(self.horizontal.levels)[0]
+
+    @property
+    def top_speed(self) -> float:
+        """The speed that can be held in any direction."""
+        return self.speed - rest_heights(self.horizontal.levels[1:])[0]
+
+    @property
+    def vertical_rest(self) -> tuple[float, float]:
+        """How far from the floor, and from the ceiling, a vehicle that is pushed at it rests."""
+        floor, ceiling = (rest_heights(gains.levels)[0] for gains in (self.floor, self.ceiling))
+        return self.position_margin + floor, self.position_margin + ceiling
+
+    def with_braking(self, braking: float) -> Tuning:
+        """Return this tuning with another A_1. Gentler braking rests nearer to a wall."""
+        levels = self.horizontal.levels
+        authority = [braking, *(level.authority for level in levels[1:])]
+        return replace(self, horizontal=Gains.from_slopes(authority, [v.slope for v in levels]))
+
+
+def rest_heights(levels: tuple[Level, ...]) -> list[float]:
+    """Return the least h_1 .. h_n at which the recursion lets a chain stand still."""
+    heights = [levels[-1].edge]
+    for i in range(len(levels) - 2, -1, -1):
+        below = levels[i - 1].authority if i else 0.0
+        heights.insert(0, levels[i].edge + distance_for(levels[i], heights[0] + below))
+    return heights
+
+
+def tune(settings: Settings) -> Tuning:
+    """Return the tuning for open space, or raise ``UntunableError``."""
+    airframe = Airframe(settings.vehicle)
+    limits, uncertainty = settings.limits, settings.uncertainty
+    dead_time = _dead_time(settings)
+    tilt, headroom = _working_tilt(settings, airframe)
+    acceleration = GRAVITY * math.tan(tilt) * INSCRIBED
+    loads = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
+    tilting, yawing = (
+        min(pair) / (1.0 + uncertainty.inertia_fraction)
+        for pair in zip(*map(airframe.agility, loads), strict=True)
+    )
+    horizontal = _horizontal_gains(settings, dead_time, acceleration, tilting)
+    _, second, third, fourth = horizontal.levels
+    sink, rise = GRAVITY * _SINK, GRAVITY * min(_RISE_SHARE * headroom, _MOST_RISE)
+    yaw_rate = math.radians(limits.yaw_rate_deg)
+    yaw_slope = fourth.slope / _YAW_SLOWER
+    slowest, fastest = _FORCE_BANDWIDTH_RANGE
+    tuning = Tuning(
+        horizontal=horizontal,
+        floor=_vertical_gains(settings, dead_time, rise),
+        ceiling=_vertical_gains(settings, dead_time, sink),
+        yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
+        dead_time=dead_time,
+        tilt_deg=math.degrees(tilt),
+        speed=limits.speed * INSCRIBED,
+        acceleration=acceleration,
+        jerk=second.authority
+        + max(second.authority, _JERK_CUSHION * third.authority / fourth.slope),
+        yaw_rate=yaw_rate,
+        sink=sink,
+        rise=rise,
+        position_margin=_LEAST_POSITION_MARGIN + NOISE_SIGMAS * uncertainty.position_noise,
+        tilting=tilting,
+        yawing=yawing,
+        force_bandwidth=min(max(_FORCE_BANDWIDTH / dead_time, slowest), fastest),
+        torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
+    )
+    if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
+        raise UntunableError(
+            f"limits.speed is {limits.speed:g} m/s, but this vehicle and timing need a margin of "
+            f"{limits.speed - tuning.top_speed:.2f} m/s below it, which leaves too little to fly"
+        )
+    return tuning
+
+
+def _dead_time(settings: Settings) -> float:
+    """Return the period, plus the shares of age, delay and lag that a wrong model leaves."""
+    periods = max(1.0 + _AGE_SHARE * settings.uncertainty.state_age_periods, _LEAST_DEAD_PERIODS)
+    lag = settings.vehicle.motor_time_constant
+    dead_time = periods / settings.rate + _DELAY_SHARE * settings.delay + _LAG_SHARE * lag
+    if dead_time > _LONGEST_DEAD_TIME or settings.delay > _LONGEST_DEAD_TIME:
+        raise UntunableError(
+            f"the filter would react too late with rate {settings.rate:g} Hz, delay "
+            f"{settings.delay:g} s and vehicle.motor_time_constant {lag:g} s"
+        )
+    return max(dead_time, _SHORTEST_DEAD_TIME)
+
+
+def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]:
+    """Return the tilt to allow, and the share of the weight that is spare there at the worst."""
+    uncertainty, vehicle = settings.uncertainty, settings.vehicle
+    limit_deg = settings.limits.tilt_deg
+    if airframe.least_load > (1.0 - uncertainty.mass_fraction) * (1.0 - 2.0 * _SINK):
+        raise UntunableError(
+            f"vehicle.thrust_min is {vehicle.thrust_min:g} N, which carries "
+            f"{airframe.least_load:.0%} of the weight and leaves too little to descend and steer"
+        )
+    if airframe.most_load * math.cos(math.radians(limit_deg)) <= 1.0:
+        raise UntunableError(
+            f"limits.tilt_deg is {limit_deg:g}, but with a thrust/weight of "
+            f"{airframe.most_load:.2f} the vehicle cannot hold its height at that tilt"
+        )
+    load = airframe.most_load / (1.0 + uncertainty.mass_fraction)
+    needed = 1.0 + _CLIMB_RESERVE + uncertainty.wind_acceleration / GRAVITY
+    if load <= needed:
+        raise UntunableError(
+            f"vehicle.thrust_max is {vehicle.thrust_max:g} N, and a thrust/weight of "
+            f"{airframe.most_load:.2f} leaves nothing to steer with at the worst mass and wind"
+        )
+    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG))
+    tilt = min(allowed - NOISE_SIGMAS * uncertainty.attitude_noise, math.acos(needed / load))
+    return tilt, load * math.cos(tilt) - 1.0
+
+
+def _horizontal_gains(
+    settings: Settings, dead_time: float, acceleration: float, tilting: float
+) -> Gains:
+    uncertainty = settings.uncertainty
+    wind = uncertainty.wind_acceleration
+    spare = max(wind + _SPARE_BEYOND_WIND * acceleration, _LEAST_SPARE * acceleration)
+    braking = acceleration * (1.0 - _SINK) - spare
+    if braking < _LEAST_BRAKING * max(acceleration, 1.0):
+        raise UntunableError(
+            f"the tilt that limits.tilt_deg ({settings.limits.tilt_deg:g}) and the thrust allow "
+            f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
+            f"uncertainty.wind_acceleration of {wind:g} m/s^2"
+        )
+    k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
+    snap = min(_SNAP_PER_TORQUE * GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    # A slope multiplies the noise of its state, which must not use up the next level's cushion.
+    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (uncertainty.position_noise + 1e-9))
+    k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
+    # The innermost loop must stay stable even if nobody says how old the states are.
+    k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
+    k3 = min(k3, k4)
+    # epsilon_4 = A_3 keeps the last level nearly linear over the whole range of the input.
+    top = Gains.from_slopes([snap, snap * k4], [k3, k4]).levels
+    # A_2 follows from the h_3 at which a chain stands still. That cushion absorbs errors in the
+    # acceleration, and must fit between the braking and the tilt bound, or their rows conflict.
+    cushion = _CUSHION_SHARE * (acceleration - braking)
+    jerk = top[0].gamma * math.sqrt(cushion) - top[0].epsilon - top[1].edge
+    if jerk <= 0.0:
+        raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
+    return Gains.from_slopes([braking, jerk, snap, snap * k4], [k1, k2, k3, k4])
+
+
+def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:
+    uncertainty = settings.uncertainty
+    # One sigma of either noise must not ask for more acceleration than there is.
+    slope = min(
+        _VERTICAL_SLOPE / dead_time,
+        math.sqrt(available / (_VERTICAL_SLOPE_RATIO * uncertainty.position_noise + 1e-9)),
+        _VERTICAL_SHARE * available / (uncertainty.velocity_noise + 1e-9),
+    )
+    # At its edge, the last level absorbs an error in the acceleration of half its epsilon.
+    error = GRAVITY * uncertainty.mass_fraction + uncertainty.wind_acceleration
+    error = max(error, _LEAST_VERTICAL_ERROR)
+    return Gains.from_slopes(
+        [_VERTICAL_SHARE * available, 2.0 * error * slope], [_VERTICAL_SLOPE_RATIO * slope, slope]
+    )

@@ -1,0 +1,88 @@
+"""How the rotors' thrusts accelerate the vehicle, and how much acceleration there is to be had."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.settings import GRAVITY, Vehicle
+
+
+class Airframe:
+    """The linear map from thrusts to lift (m/s^2 along body z) and angular accelerations."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        jx, jy, jz = vehicle.inertia
+        reaction = vehicle.torque_coefficient / jz
+        self.effects: Array2 = np.array(
+            [
+                [1.0 / vehicle.mass] * vehicle.rotor_count,
+                [y / jx for y in vehicle.rotor_y],
+                [-x / jy for x in vehicle.rotor_x],
+                [-reaction if spin == "ccw" else reaction for spin in vehicle.rotor_spin],
+            ]
+        )
+        """Rows: lift, and the angular acceleration about x, y and z, per newton of each rotor."""
+        mixer = _most_even_inverse(self.effects)
+        self._mixer: list[list[float]] = mixer.tolist()
+        self.gyroscopic = (jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz
+        self.low, self.high = float(vehicle.thrust_min), float(vehicle.thrust_max)
+        self.weight = vehicle.mass * GRAVITY
+        self.hover: Array1 = mixer[:, 0] * GRAVITY
+        self.idle: Array1 = np.full(vehicle.rotor_count, self.low)
+        self.most_load = self.high / float(self.hover.max())
+        self.least_load = self.low / float(self.hover.min())
+        """The thrust with no torque, in weights."""
+
+    def agility(self, load: float) -> tuple[float, float]:
+        """Return the tilting and the yawing acceleration to be had while lifting ``load`` weights.
+
+        The first holds in every direction, with no yaw torque. Both are in rad/s^2.
+        """
+        spare = np.minimum(self.high - load * self.hover, load * self.hover - self.low).tolist()
+        rotors = list(zip(spare, self._mixer, strict=True))
+        return (
+            min(left / math.hypot(row[1], row[2]) for left, row in rotors if row[1] or row[2]),
+            min(left / abs(row[3]) for left, row in rotors if row[3]),
+        )
+
+    def allocate(self, lift: float, roll: float, pitch: float, yaw: float) -> Array1:
+        """Return thrusts within the limits, giving up yaw first, then lift, then roll and pitch."""
+        low, high = self.low, self.high
+        tilting = [row[1] * roll + row[2] * pitch for row in self._mixer]
+        spread = max(tilting) - min(tilting)
+        if spread > high - low:
+            tilting = [part * (high - low) / spread for part in tilting]
+        rotors = list(zip(tilting, self._mixer, strict=True))
+        lift = max(lift, *((low - part) / row[0] for part, row in rotors))
+        lift = min(lift, *((high - part) / row[0] for part, row in rotors))
+        thrusts = [min(max(part + row[0] * lift, low), high) for part, row in rotors]
+        turning = [row[3] * yaw for row in self._mixer]
+        share = 1.0
+        for thrust, part in zip(thrusts, turning, strict=True):
+            if part:
+                share = min(share, ((high if part > 0.0 else low) - thrust) / part)
+        return self.clip(f + share * part for f, part in zip(thrusts, turning, strict=True))
+
+    def clip(self, thrusts: Iterable[float]) -> Array1:
+        """Return the thrusts held within the limits."""
+        low, high = self.low, self.high
+        return np.array([high if f > high else f if f > low else low for f in thrusts])
+
+
+def _most_even_inverse(effects: Array2) -> Array2:
+    """Return the mixer: of all the thrusts that give some accelerations, the least in squares."""
+    # The rows differ by orders of magnitude, which would pass for a loss of rank.
+    sizes = np.linalg.norm(effects, axis=1)
+    if sizes.all() and np.linalg.matrix_rank(scaled := effects / sizes[:, None]) == len(effects):
+        mixer: Array2 = np.linalg.pinv(scaled) / sizes
+        if mixer[:, 0].min() > 0.0:
+            return mixer
+    raise ConfigError(
+        "vehicle.rotor_x, vehicle.rotor_y and vehicle.rotor_spin give a layout that cannot hover "
+        "and control roll, pitch and yaw. Surround the centre of mass with rotors of both spins."
+    )

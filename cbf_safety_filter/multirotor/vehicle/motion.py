@@ -1,0 +1,81 @@
+"""A rigid body's state as plain floats, and the rotations that are done on it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import compilable
+
+Pair = tuple[float, float]
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
+ZERO: Vector = 0.0, 0.0, 0.0
+FASTEST = 1e3
+"""In m/s and rad/s. An absurd but finite rate is clipped to this, so that nothing overflows."""
+_NO_TURN = 1e-12
+"""Radians below which a rotation has no axis to speak of."""
+
+
+class Motion(NamedTuple):
+    """A ``State`` that has been checked."""
+
+    position: Vector
+    velocity: Vector
+    orientation: Quaternion
+    spin: Vector
+    """The angular velocity in the body frame."""
+
+
+@compilable
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@compilable
+def distance(a: Vector, b: Vector) -> float:
+    x, y, z = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    return math.sqrt(x * x + y * y + z * z)
+
+
+@compilable
+def with_spin_clipped(motion: Motion) -> Motion:
+    """Return the motion with its spin clipped: a long prediction of a fast one diverges."""
+    position, velocity, orientation, (p, q, r) = motion
+    spin = clamp(p, -FASTEST, FASTEST), clamp(q, -FASTEST, FASTEST), clamp(r, -FASTEST, FASTEST)
+    return Motion(position, velocity, orientation, spin)
+
+
+@compilable
+def turned(orientation: Quaternion, x: float, y: float, z: float) -> Quaternion:
+    """Return the orientation after turning by the body-frame rotation vector (x, y, z)."""
+    qx, qy, qz, qw = orientation
+    angle = math.sqrt(x * x + y * y + z * z)
+    if angle < _NO_TURN:
+        return orientation
+    scale, w = math.sin(0.5 * angle) / angle, math.cos(0.5 * angle)
+    x, y, z = x * scale, y * scale, z * scale
+    return (
+        qw * x + qx * w + qy * z - qz * y,
+        qw * y + qy * w + qz * x - qx * z,
+        qw * z + qz * w + qx * y - qy * x,
+        qw * w - qx * x - qy * y - qz * z,
+    )
+
+
+@compilable
+def thrust_axis(orientation: Quaternion) -> Vector:
+    """Return the body's z axis in the world."""
+    x, y, z, w = orientation
+    return 2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)
+
+
+@compilable
+def rotor_plane(orientation: Quaternion) -> tuple[Vector, Vector]:
+    """Return the body's x and y axes in the world."""
+    x, y, z, w = orientation
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)),
+        (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
+    )
