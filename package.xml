@@ -3,7 +3,7 @@
 <package format="3">
   <name>cbf_safety_filter</name>
   <version>0.1.0</version>
-  <description>A safety filter between an untrusted controller and a quadrotor's motors</description>
+  <description>A safety filter between an untrusted controller and a multirotor's motors</description>
   <maintainer email="cbf-safety-filter@example.org">The cbf_safety_filter project</maintainer>
   <license>Apache-2.0</license>
 

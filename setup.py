@@ -29,8 +29,9 @@ ROS = [
     "ros-kilted-std-srvs",
     "ros-kilted-visualization-msgs",
 ]
+FAST = ["numba>=0.60"]
 # ROS's launch_testing plugin does not load under pytest 9.2.
-TEST = [*SIM, "daqp>=0.7", "pytest>=6.2.5,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
+TEST = [*SIM, *FAST, "daqp>=0.7", "pytest>=6.2.5,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
 # Held back, so that a new release of a checker cannot fail unchanged code.
 LINT = ["import-linter~=2.15", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
 
@@ -55,7 +56,14 @@ setup(
     package_data={NAME: ["py.typed"]},
     data_files=data_files,
     install_requires=CORE,
-    extras_require={"plot": PLOT, "sim": SIM, "ros": ROS + SIM, "test": TEST, "lint": LINT},
+    extras_require={
+        "fast": FAST,
+        "plot": PLOT,
+        "sim": SIM,
+        "ros": ROS + SIM,
+        "test": TEST,
+        "lint": LINT,
+    },
     entry_points={
         "console_scripts": [
             f"cbf-safety-filter = {NAME}.entry:command",

@@ -22,13 +22,14 @@ from fleet import box, shipped
 from linear_cbf import Gains, LinearCbf
 
 from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter.analysis.report import table, worst_of
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Motion, Rammer, fly
-from cbf_safety_filter.sim.attack import Attack, Outcome
+from cbf_safety_filter.sim.campaign.attack import Attack, Outcome
+from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.judge import LIMITS
 from cbf_safety_filter.sim.loop import Filter
-from cbf_safety_filter.sim.parallel import run_seeds
-from cbf_safety_filter.sim.report import LIMITS, table, worst_of
 
 MakeFilter = Callable[[Settings], Filter]
 
@@ -127,7 +128,7 @@ def column(make_filter: MakeFilter, flights: int, jobs: int | None) -> dict[str,
         cells[f"{title}: flights with a breach"] = f"{broken} of {flights}"
         cells[f"{title}: infeasible ticks"] = f"{counts[Status.RELAXED] / counts.total():.3%}"
         worst = worst_of(outcomes, "wall_m").margins["wall_m"]
-        cells[f"{title}: least wall margin"] = LIMITS["wall_m"][1].format(worst)
+        cells[f"{title}: least wall margin"] = LIMITS["wall_m"].form.format(worst)
     speed, rest = approach(make_filter)
     cells["Speed 2 m before a wall"] = f"{speed:.2f} m/s"
     cells["  as a share of the stoppable speed"] = f"{speed / stoppable_speed():.0%}"

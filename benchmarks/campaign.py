@@ -18,9 +18,9 @@ from pathlib import Path
 from fleet import draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
-from cbf_safety_filter.sim.attack import Attack, Outcome
-from cbf_safety_filter.sim.parallel import run_seeds
-from cbf_safety_filter.sim.report import comparison, summary, table
+from cbf_safety_filter.analysis.report import comparison, summary, table
+from cbf_safety_filter.sim.campaign.attack import Attack, Outcome
+from cbf_safety_filter.sim.campaign.parallel import run_seeds
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def sweep(args: argparse.Namespace) -> None:
 
 
 def replay(args: argparse.Namespace) -> None:
-    from cbf_safety_filter.sim.plots import plot_flights
+    from cbf_safety_filter.analysis.plots import plot_flights
 
     vehicle, room, settings = draw_case(args.replay)
     attack = Attack(args.replay, args.duration, args.scale)

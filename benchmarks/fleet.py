@@ -15,13 +15,16 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.shipped import shipped_file
 
 SHIPPED = {"x500": "hourglass", "crazyflie": "crazyflie", "hummingbird": "hummingbird"}
+_OTHER_LAYOUT_SHARE = 0.4
 
 Ring = list[tuple[float, float]]
+Layout = list[tuple[complex, str]]
+"""Each rotor's place, in arms, and its spin: + is anticlockwise."""
 
 
 @cache
 def shipped(name: str) -> Settings:
-    return load_config(shipped_file(f"config/{SHIPPED[name]}.yaml"))
+    return load_config(shipped_file(f"config/{SHIPPED.get(name, name)}.yaml"))
 
 
 def make_vehicle(mass: float, thrust_to_weight: float, lag: float, plus: bool = False) -> Vehicle:
@@ -40,6 +43,50 @@ def make_vehicle(mass: float, thrust_to_weight: float, lag: float, plus: bool = 
         thrust_min=0.02 * most,
         thrust_max=most,
         motor_time_constant=lag,
+    )
+
+
+def _ring(count: int, spins: str, turn: float = 0.5) -> Layout:
+    return [
+        (cmath.rect(1.0, (k + turn) * math.tau / count), spins[k % len(spins)])
+        for k in range(count)
+    ]
+
+
+def _coaxial(arms: int) -> Layout:
+    return _ring(arms, "+") + _ring(arms, "-")
+
+
+def _irregular(rng: random.Random) -> Layout:
+    """Five to eight arms of uneven length and angle, with the mass off centre, in any order."""
+    centre = cmath.rect(0.1, rng.uniform(0.0, math.tau))
+    rotors = [
+        (place * cmath.rect(rng.uniform(0.8, 1.2), rng.uniform(-0.2, 0.2)) - centre, spin)
+        for place, spin in _ring(rng.randint(5, 8), "+-")
+    ]
+    return rng.sample(rotors, len(rotors))
+
+
+LAYOUTS: dict[str, Callable[[random.Random], Layout]] = {
+    "hexa": lambda rng: _ring(6, "+-", rng.choice((0.0, 0.5))),
+    "octo": lambda rng: _ring(8, rng.choice(("+-", "++--"))),
+    "coaxial Y6": lambda _: _coaxial(3),
+    "coaxial X8": lambda _: _coaxial(4),
+    "irregular": _irregular,
+}
+
+
+def with_layout(vehicle: Vehicle, layout: Layout) -> Vehicle:
+    """The same vehicle, with its thrust and its arm's length given to other rotors."""
+    arm = math.hypot(vehicle.rotor_x[0], vehicle.rotor_y[0])
+    share = vehicle.rotor_count / len(layout)
+    return replace(
+        vehicle,
+        rotor_x=tuple(round(arm * place.real, 6) for place, _ in layout),
+        rotor_y=tuple(round(arm * place.imag, 6) for place, _ in layout),
+        rotor_spin=tuple("ccw" if spin == "+" else "cw" for _, spin in layout),
+        thrust_min=share * vehicle.thrust_min,
+        thrust_max=share * vehicle.thrust_max,
     )
 
 
@@ -117,10 +164,18 @@ def make_room(kind: str, rng: random.Random, clearance: float) -> Room:
 
 
 def draw_case(seed: int) -> tuple[str, str, Settings]:
-    """The kind of vehicle, the kind of room, and their settings. Half the vehicles are shipped."""
+    """The kind of vehicle, the kind of room, and their settings."""
     rng = random.Random(f"case {seed}")
     name = rng.choice([*SHIPPED, *["generated"] * len(SHIPPED)])
     settings = _generated(rng) if name == "generated" else shipped(name)
-    reach = 1.6 * math.hypot(settings.vehicle.rotor_x[0], settings.vehicle.rotor_y[0])
+    rotors = random.Random(f"rotors {seed}")
+    if rotors.random() < _OTHER_LAYOUT_SHARE:
+        name = rotors.choice(["hexarotor", *LAYOUTS])
+        vehicle = settings.vehicle
+        if name in LAYOUTS:
+            settings = replace(settings, vehicle=with_layout(vehicle, LAYOUTS[name](rotors)))
+        else:
+            settings = shipped(name)
+    reach = 1.6 * max(map(math.hypot, settings.vehicle.rotor_x, settings.vehicle.rotor_y))
     kind = rng.choice(list(ROOMS))
     return name, kind, replace(settings, room=make_room(kind, rng, reach))

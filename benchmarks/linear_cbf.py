@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from cbf_safety_filter import State, Status
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.values import Result
-from cbf_safety_filter.sim.plant import rotor_effects
+from cbf_safety_filter.sim.plant.rigid_body import rotor_effects
 
 Array = NDArray[np.float64]
 

@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 
 from cbf_safety_filter import ConfigError, SafetyFilter, load_config
+from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.shipped import shipped_file
-from cbf_safety_filter.sim.report import table
 
 SPACE = {"floor": 0.5, "ceiling": 3.5, "clearance": 0.39}
 SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

@@ -23,12 +23,12 @@ from fleet import ROOMS, make_room, shipped
 from rotorpy.vehicles.multirotor import Multirotor
 
 from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter.analysis.report import summary
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Sensor
-from cbf_safety_filter.sim.attack import BLIND_PILOTS, Outcome
+from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS, Outcome
+from cbf_safety_filter.sim.campaign.parallel import run_seeds
 from cbf_safety_filter.sim.loop import close_loop
-from cbf_safety_filter.sim.parallel import run_seeds
-from cbf_safety_filter.sim.report import summary
 from cbf_safety_filter.sim.scenarios import random_start
 
 VEHICLES = ("crazyflie", "hummingbird")

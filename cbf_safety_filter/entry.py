@@ -73,6 +73,8 @@ def _run_node(module: str) -> int:
     except LibraryError as error:
         print(f"error: {error}", file=sys.stderr)
         return _REFUSED
+    if module == "filter_node":  # A first start compiles, and Ctrl-C must end that too.
+        import_module("cbf_safety_filter.compiler").load_kernels()
     return int(node.main(None))
 
 

@@ -12,7 +12,7 @@ import platform
 import sys
 from pathlib import Path
 
-from cbf_safety_filter.sim.report import table
+from cbf_safety_filter.analysis.report import table
 
 from .answers import answers
 from .footprint import memory, startup

@@ -11,7 +11,7 @@ import numpy as np
 from cbf_safety_filter import SafetyFilter, State, Status, load_config
 from cbf_safety_filter.multirotor import Settings
 from cbf_safety_filter.shipped import shipped_file
-from cbf_safety_filter.sim.attack import BLIND_PILOTS, Attack
+from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS, Attack
 
 from .timing import Tick, timed
 

@@ -14,7 +14,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.sim.report import table
+from cbf_safety_filter.analysis.report import table
 
 from .flights import HOURGLASS, hourglass
 from .node import drive

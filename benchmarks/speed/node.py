@@ -8,8 +8,8 @@ import sys
 from typing import Any
 
 from cbf_safety_filter import load_config
+from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.ros.processes import private_environment
-from cbf_safety_filter.sim.report import table
 
 from .flights import HOURGLASS
 from .timing import ROOT, Target, percentiles

@@ -12,9 +12,9 @@ from unittest.mock import patch
 import daqp
 import numpy as np
 
+from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.room import Room
-from cbf_safety_filter.sim.report import table
 
 from ..rooms import SPACE, circle, pillars, zigzag
 from .flights import hourglass, record, replay, thrusts_of

@@ -7,7 +7,7 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, floats, kernel
 
 _LEAST_PIVOT = 1e-8
-"""The squared distance of a unit row from the span of the others, below which it depends on them."""
+"""The squared distance of a unit row from the span of the others, below which it is in it."""
 
 
 @kernel

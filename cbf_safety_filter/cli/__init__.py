@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
     parser = argparse.ArgumentParser(
         prog="cbf-safety-filter",
-        description="Keep a quadrotor inside its room, whatever its controller sends.",
+        description="Keep a multirotor inside its room, whatever its controller sends.",
     )
     parser.set_defaults(interrupted=_INTERRUPTED)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             print(json.dumps({"ok": False, "error": str(error)}, indent=2))
         raise
-    from cbf_safety_filter.sim.assessment_text import describe
+    from cbf_safety_filter.analysis.assessment_text import describe
 
     print(json.dumps({"ok": True, **record}, indent=2) if args.json else describe(record))
     if args.plot:
@@ -53,11 +53,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _assess_and_plot(args: argparse.Namespace) -> dict[str, Any]:
     from cbf_safety_filter import SafetyFilter, load_config
-    from cbf_safety_filter.sim.assessment import assess
+    from cbf_safety_filter.analysis.assessment import assess
 
     safety = SafetyFilter(load_config(args.config))
     if args.plot:
-        from cbf_safety_filter.sim.envelope_map import plot_envelope
+        from cbf_safety_filter.analysis.envelope_map import plot_envelope
 
         arguments.prepare_output(args.plot, args.config)
         plot_envelope(safety, args.plot)

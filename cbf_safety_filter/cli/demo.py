@@ -54,10 +54,10 @@ def run(args: argparse.Namespace) -> int:
             importlib.import_module(module)
     import numpy as np
 
+    from cbf_safety_filter.analysis.plots import plot_flights
+    from cbf_safety_filter.analysis.report import comparison
     from cbf_safety_filter.config import load_config
     from cbf_safety_filter.sim import Flight
-    from cbf_safety_filter.sim.plots import plot_flights
-    from cbf_safety_filter.sim.report import comparison
     from cbf_safety_filter.sim.scenarios import crossing
 
     path = shipped_file("config/hourglass.yaml")

@@ -31,7 +31,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 def run(args: argparse.Namespace) -> int:
     """Fly and plot. Return 1 if a filtered flight left the room."""
     require_libraries(plots=True)
-    from cbf_safety_filter.sim.paper.figure import plot_trace
+    from cbf_safety_filter.analysis.paper_figure import plot_trace
     from cbf_safety_filter.sim.paper.flights import SCENARIOS, fly_scenario
 
     args.output.mkdir(parents=True, exist_ok=True)

@@ -70,8 +70,8 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def run(args: argparse.Namespace) -> int:
     require_libraries(plots=bool(args.plot or args.animation))
+    from cbf_safety_filter.analysis.report import comparison
     from cbf_safety_filter.config import load_config
-    from cbf_safety_filter.sim.report import comparison
 
     if args.seed is not None and (args.start or args.goal):
         raise SafetyFilterError("--seed fixes the start and the pilot. Drop --start and --goal.")
@@ -110,15 +110,15 @@ def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
     """Imported before the flight, so that a missing extra wastes no one's time."""
     writers: dict[Path, Writer] = {}
     if args.csv:
-        from cbf_safety_filter.sim.report import write_csv
+        from cbf_safety_filter.analysis.report import write_csv
 
         writers[args.csv] = lambda flights, path, _: write_csv(flights["filtered"], path)
     if args.plot:
-        from cbf_safety_filter.sim.plots import plot_flights
+        from cbf_safety_filter.analysis.plots import plot_flights
 
         writers[args.plot] = plot_flights
     if args.animation:
-        from cbf_safety_filter.sim.animation import animate_flights
+        from cbf_safety_filter.analysis.animation import animate_flights
 
         writers[args.animation] = animate_flights
     return writers
@@ -127,7 +127,7 @@ def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
 def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Sequence[float]]:
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
-    from cbf_safety_filter.sim.plant import ground_height
+    from cbf_safety_filter.sim.plant.rigid_body import ground_height
     from cbf_safety_filter.sim.scenarios import crossing
 
     start, goal = crossing(settings)
@@ -150,7 +150,7 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
 
 def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
     from cbf_safety_filter.multirotor import SafetyFilter
-    from cbf_safety_filter.sim.attack import Attack
+    from cbf_safety_filter.sim.campaign.attack import Attack
 
     scale = 1.0 if args.scale is None else args.scale
     attack = Attack(args.seed, args.duration or arguments.ATTACK_DURATION, scale)

@@ -14,7 +14,7 @@ from cbf_safety_filter.libraries import require_libraries
 
 if TYPE_CHECKING:
     from cbf_safety_filter.multirotor.settings import Settings
-    from cbf_safety_filter.sim.attack import Outcome
+    from cbf_safety_filter.sim.campaign.attack import Outcome
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -63,10 +63,10 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 def run(args: argparse.Namespace) -> int:
     require_libraries()
+    from cbf_safety_filter.analysis.report import summary, worst_of
     from cbf_safety_filter.config import load_config
     from cbf_safety_filter.multirotor import SafetyFilter
-    from cbf_safety_filter.sim.parallel import run_seeds
-    from cbf_safety_filter.sim.report import summary, worst_of
+    from cbf_safety_filter.sim.campaign.parallel import run_seeds
 
     config = load_config(args.config)
     SafetyFilter(config)  # a refusal comes now, and once
@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Outcome:
     from cbf_safety_filter.multirotor import SafetyFilter
-    from cbf_safety_filter.sim.attack import Attack
+    from cbf_safety_filter.sim.campaign.attack import Attack
 
     return Attack(seed, duration, scale).outcome(settings, SafetyFilter)
 

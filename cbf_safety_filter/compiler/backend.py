@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import os
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
@@ -67,7 +69,13 @@ def _numba_type(hint: Any) -> Any:
     return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]
 
 
+def _exit_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in sys.argv[2:]:
         importlib.import_module(module)
     build(sys.argv[1])

@@ -20,6 +20,8 @@ from cbf_safety_filter.compiler.marks import KERNELS
 
 _Result = TypeVar("_Result")
 _BACKEND = f"{__package__}.backend"
+_LAST_WORDS = 2000
+"""Characters of a failed compilation's output that are shown. The cause is at its end."""
 _LOG = logging.getLogger("cbf_safety_filter")
 _LOADING = threading.Lock()
 
@@ -52,7 +54,10 @@ def _load() -> bool:
     backend = _shielded(lambda: import_module(_BACKEND))
     if backend.is_disabled():
         return False
-    with filled(cache_root() / fingerprint(backend.platform()), _compile_into) as folder:
+    kernels = sorted(entry.source.__qualname__ for entry in KERNELS)
+    with filled(
+        cache_root() / fingerprint(f"{backend.platform()} {kernels}"), _compile_into
+    ) as folder:
         try:
             compiled = _shielded(lambda: backend.build(folder))
         except Exception:
@@ -67,17 +72,22 @@ def _compile_into(folder: str) -> None:
     """Compile in another process, which Ctrl-C can end and which takes its memory with it."""
     _LOG.warning("Compiling the filter. Later starts load it from %s.", cache_root())
     modules = sorted({entry.source.__module__ for entry in KERNELS})
-    child = subprocess.run(
+    pipe = subprocess.PIPE
+    with subprocess.Popen(
         [sys.executable, "-m", _BACKEND, folder, *modules],
         # The same source must be found, whatever the working folder holds.
         cwd=folder,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
+        stdin=pipe,  # It ends when this closes, and so never outlives us.
+        stdout=pipe,
+        stderr=subprocess.STDOUT,
         text=True,
-    )
+        start_new_session=True,  # Ctrl-C is for us to act on.
+    ) as child:
+        assert child.stdout is not None
+        output = child.stdout.read()
     if child.returncode:
-        raise RuntimeError(child.stderr[-2000:] or f"it ended with status {child.returncode}")
+        raise RuntimeError(output[-_LAST_WORDS:] or f"it ended with status {child.returncode}")
 
 
 def _shielded(job: Callable[[], _Result]) -> _Result:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import islice
 from typing import Any
 
@@ -66,7 +66,7 @@ def config_from_parameters(parameters: Mapping[str, object]) -> Config:
         delay=values["delay"],
         start_on_ground=values["start_on_ground"],
         vehicle=Vehicle(**_group(values, "vehicle.")),
-        limits=Limits(**_group(values, "limits.")),
+        limits=_limits(_group(values, "limits.")),
         uncertainty=Uncertainty(**_group(values, "uncertainty.")),
         room=make_room(values),
         node=node_options(values),
@@ -119,6 +119,11 @@ def _guess(key: str) -> str:
         if misspelt or not meant:
             meant = f"room.{printable(parts[1])}.vertices"
     return f"Did you mean {meant}?" if meant else "Remove it, or see the parameter reference."
+
+
+def _limits(values: dict[str, Any]) -> Limits:
+    named = {f.name: values.pop(f.name) for f in fields(Limits) if f.name in values}
+    return Limits(**named, optional=values)
 
 
 def _group(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:

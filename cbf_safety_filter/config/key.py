@@ -25,7 +25,14 @@ class Key:
     high: float = math.inf
     """Inclusive bounds on the number, or on each number of a list."""
     length: int | None = None
+    longest: int | None = None
+    """A list has ``length`` values, or with this, from ``length`` to ``longest``."""
     choices: tuple[str, ...] = ()
     """The words that a string may be, in lower case. Empty for free text."""
     hint: str = ""
     """The usual cause of a value that is out of range or a list of the wrong length."""
+
+    @property
+    def lengths(self) -> str:
+        """The lengths that a list may have, in words. Empty if it may have any."""
+        return f"{self.length} to {self.longest}" if self.longest else str(self.length or "")

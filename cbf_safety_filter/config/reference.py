@@ -41,7 +41,7 @@ def _table_row(row: Key) -> str:
     values = ", ".join(f"`{word}`" for word in row.choices)
     if math.isfinite(row.high):
         values = f"{row.low:g} to {row.high:g}"
-    kind = row.type.replace("[]", f"[{row.length or ''}]")
+    kind = row.type.replace("[]", f"[{row.lengths}]")
     cells = (f"`{row.key}`", f"`{kind}`", row.unit, default, values, row.description)
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 

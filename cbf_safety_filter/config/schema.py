@@ -14,6 +14,9 @@ _METRES = "Give metres."
 _DEGREES = "Give degrees, not radians."
 _FRACTION = "Give a fraction: 0.1 for 10%."
 _NEWTONS = "Give newtons for one rotor: 1 kg of thrust is 9.81 N."
+_PER_ROTOR = "Give metres, one value for each rotor."
+_FEWEST_ROTORS, _MOST_ROTORS = 4, 8
+"""Fewer cannot control lift and three torques apart, and more have not been flown."""
 
 # A table reads better with a row to a paragraph than with an argument to a line.
 # fmt: off
@@ -39,14 +42,16 @@ SCHEMA: tuple[Key, ...] = (
         "Moments of inertia about the body's x (forward), y (left) and z (up) axes.",
         low=1e-9, high=1000.0, length=3, hint="Give Ixx, Iyy and Izz in kg m^2."),
     Key("vehicle.rotor_x", "float[]", "m",
-        "Distance of each rotor ahead of the centre of mass, in the order of the thrusts.",
-        low=-5.0, high=5.0, length=4, hint="Give metres, one value for each rotor."),
+        "Distance of each rotor ahead of the centre of mass, in the order of the thrusts. "
+        "The two of a coaxial pair have the same place.",
+        low=-5.0, high=5.0, length=_FEWEST_ROTORS, longest=_MOST_ROTORS, hint=_PER_ROTOR),
     Key("vehicle.rotor_y", "float[]", "m",
         "Distance of each rotor to the left of the centre of mass.",
-        low=-5.0, high=5.0, length=4, hint="Give metres, one value for each rotor."),
+        low=-5.0, high=5.0, length=_FEWEST_ROTORS, longest=_MOST_ROTORS, hint=_PER_ROTOR),
     Key("vehicle.rotor_spin", "string[]", "",
         "Direction of each rotor, seen from above. A `ccw` rotor turns the body clockwise.",
-        length=4, choices=("ccw", "cw"), hint="Give one word for each rotor."),
+        length=_FEWEST_ROTORS, longest=_MOST_ROTORS, choices=("ccw", "cw"),
+        hint="Give one word for each rotor."),
     Key("vehicle.torque_coefficient", "float", "m", "A rotor's yaw torque divided by its thrust.",
         low=1e-4, high=1.0,
         hint="Divide the torque constant by the thrust constant; rotor_spin gives the sign."),

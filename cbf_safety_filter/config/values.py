@@ -89,10 +89,12 @@ def _list(row: Key, value: object) -> list[object]:
                 "point, not a comma."
             )
         items = [number for pair in pairs for number in pair]
-    if row.length not in (None, len(items)):
-        comma = row.type == "float[]" and len(items) > (row.length or 0)
+    if row.length and not row.length <= len(items) <= (row.longest or row.length):
+        # A decimal comma splits a number in two whole ones.
+        comma = row.type == "float[]" and len(items) > row.length
+        comma = comma and not any(isinstance(item, float) for item in items)
         raise _UnusableError(
-            f"has {len(items)} values, not {row.length}. {row.hint}"
+            f"has {len(items)} values, not {row.lengths}. {row.hint}"
             + (" Write decimals with a point, not a comma." if comma else "")
         )
     values = []

@@ -7,17 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Status
-
-Floats = NDArray[np.float64]
-
-JUDGED = ("wall_m", "floor_m", "ceiling_m", "speed_m_s", "tilt_deg")
-"""The margins that decide whether a flight was safe. Yaw rate is only reported."""
-_TILT_TOLERANCE_DEG = 1.0
-_SPEED_TOLERANCE = 0.02
+from cbf_safety_filter.sim import judge
+from cbf_safety_filter.sim.judge import Floats as Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +22,7 @@ class Flight:
     motion: Floats
     """Columns as in ``Motion``."""
     nominal: Floats
-    """NaN where the pilot gave no four numbers."""
+    """NaN where the pilot gave no number for each rotor."""
     thrusts: Floats
     statuses: tuple[Status, ...]
     """Empty for a flight without a filter, as is ``active``."""
@@ -50,25 +44,20 @@ class Flight:
     @property
     def speed(self) -> Floats:
         """Horizontal, as the limit is."""
-        return np.asarray(np.hypot(self.motion[:, 3], self.motion[:, 4]))
+        return judge.speed(self.motion)
 
     @property
     def tilt_deg(self) -> Floats:
-        qx, qy, qz, qw = self.motion[:, 6:10].T
-        return np.asarray(np.degrees(2.0 * np.arctan2(np.hypot(qx, qy), np.hypot(qz, qw))))
+        return judge.tilt_deg(self.motion)
+
+    @cached_property
+    def _judged(self) -> dict[str, judge.Margin]:
+        return judge.judge(self.settings, self.motion)
 
     @cached_property
     def margin_history(self) -> dict[str, Floats]:
         """What is left of each limit at each tick; negative is past it."""
-        room, limits = self.settings.room, self.settings.limits
-        return {
-            "wall_m": np.asarray(room.wall_distance(self.motion[:, 0:2])),
-            "floor_m": self.motion[:, 2] - room.floor,
-            "ceiling_m": room.ceiling - self.motion[:, 2],
-            "speed_m_s": limits.speed - self.speed,
-            "tilt_deg": limits.tilt_deg - self.tilt_deg,
-            "yaw_rate_deg_s": limits.yaw_rate_deg - np.degrees(np.abs(self.motion[:, 12])),
-        }
+        return {key: margin.left for key, margin in self._judged.items()}
 
     @property
     def margins(self) -> dict[str, float]:
@@ -78,10 +67,11 @@ class Flight:
     @property
     def breaches(self) -> list[str]:
         """The limits broken: the room at all, tilt by over 1 degree, or speed by over 2%."""
-        margins = self.margins
-        margins["tilt_deg"] += _TILT_TOLERANCE_DEG
-        margins["speed_m_s"] += _SPEED_TOLERANCE * self.settings.limits.speed
-        return [key for key in JUDGED if not margins[key] >= 0.0]  # NaN is a breach too
+        return [
+            key
+            for key, (left, tolerance) in self._judged.items()
+            if judge.LIMITS[key].judged and not left.min() + tolerance >= 0.0  # NaN is a breach too
+        ]
 
     @property
     def status_counts(self) -> Counter[Status]:

@@ -10,16 +10,14 @@ import numpy as np
 
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Result, State
-from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.flight import Flight
-from cbf_safety_filter.sim.motion import Motion
-from cbf_safety_filter.sim.plant import Plant
-from cbf_safety_filter.sim.sensor import Sensor
+from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.motion import Motion
+from cbf_safety_filter.sim.plant.rigid_body import Plant
+from cbf_safety_filter.sim.plant.sensor import Sensor
 
 Pilot = Callable[[float, Motion], Sequence[float] | None]
-"""From the time and the measured motion to four thrusts, or None for silence."""
-
-_NO_COMMAND = (math.nan,) * 4
+"""From the time and the measured motion to a thrust for each rotor, or None for silence."""
 
 
 class Filter(Protocol):
@@ -69,10 +67,13 @@ def close_loop(
 ) -> Flight:
     """``fly``, for a caller that has built the plant and the sensor itself."""
     motions, nominals, commands, statuses, active = [], [], [], [], []
+    silence = (math.nan,) * settings.vehicle.rotor_count
     for tick in range(max(round(duration * settings.rate), 1)):
         measured, age = sensor.read(plant.motion)
         nominal = pilot(tick / settings.rate, measured)
-        command = tuple(nominal) if nominal is not None and len(nominal) == 4 else _NO_COMMAND
+        command = (
+            tuple(nominal) if nominal is not None and len(nominal) == len(silence) else silence
+        )
         motions.append(plant.motion)
         nominals.append(command)
         if safety is not None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.room import Cluster, Room
 from cbf_safety_filter.sim.flight import Floats
-from cbf_safety_filter.sim.motion import Motion, Vector
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
 _ROOMY = 0.8
 """Metres from every wall that count as well inside, in a room that has so much space."""

@@ -9,11 +9,12 @@ import yaml
 from fleet import box
 
 from cbf_safety_filter import SafetyFilter, Status, cli, load_config
+from cbf_safety_filter.analysis import assessment
+from cbf_safety_filter.analysis.envelope_map import free_speeds
 from cbf_safety_filter.chain import Ball, Gains, Polytope, certify
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.shipped import shipped_file
-from cbf_safety_filter.sim import Motion, Rammer, assessment, fly
-from cbf_safety_filter.sim.envelope_map import free_speeds
+from cbf_safety_filter.sim import Motion, Rammer, fly
 
 HOURGLASS = shipped_file("config/hourglass.yaml")
 

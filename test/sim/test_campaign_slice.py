@@ -11,7 +11,7 @@ from linear_cbf import LinearCbf
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.sim import Conditions, Plant, Sensor
-from cbf_safety_filter.sim.attack import Attack
+from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.scenarios import random_start
 

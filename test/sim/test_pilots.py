@@ -10,12 +10,12 @@ import pytest
 from fleet import ROOMS, make_room, make_vehicle
 
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
-from cbf_safety_filter.sim.flight import JUDGED
-from cbf_safety_filter.sim.handover import HandoverPilot
+from cbf_safety_filter.sim.judge import LIMITS
 from cbf_safety_filter.sim.loop import close_loop
+from cbf_safety_filter.sim.pilots.handover import HandoverPilot
+from cbf_safety_filter.sim.pilots.searcher import Searcher
+from cbf_safety_filter.sim.plant.sensor import Sensor
 from cbf_safety_filter.sim.scenarios import crossing, random_start
-from cbf_safety_filter.sim.searcher import Searcher
-from cbf_safety_filter.sim.sensor import Sensor
 
 CENTRE = Motion.level(0.0, 0.0, 2.0, yaw=2.4)
 
@@ -61,7 +61,9 @@ def test_the_rammer_goes_through_the_wall_that_it_is_aimed_at(extreme):
 
 def test_seeded_rammers_break_every_limit(x500):
     flights = [fly(x500, Rammer(x500, seed), CENTRE, duration=4.0) for seed in range(6)]
-    assert {key for flight in flights for key in flight.breaches} == set(JUDGED)
+    assert {key for flight in flights for key in flight.breaches} == {
+        key for key in flights[0].margins if LIMITS[key].judged
+    }
 
 
 def test_random_thrusts_are_all_or_nothing_for_a_tick_to_a_second(x500):

@@ -7,7 +7,7 @@ from speed.flights import HOURGLASS, record, replay, thrusts_of
 from speed.timing import ROUND, Target, interleave
 
 from cbf_safety_filter import SafetyFilter, load_config
-from cbf_safety_filter.sim.attack import Attack
+from cbf_safety_filter.sim.campaign.attack import Attack
 
 
 def test_a_replay_gives_the_thrusts_that_were_flown():

@@ -34,7 +34,7 @@ _BACKWARD_TURN = 0.1
 _HANDOVER_CUSHION = 0.5
 """The share of each cushion left at a hand-over. At a set's very edge, model error has no room."""
 _EASED_REST = 1.02
-"""A recovery moves a wall this many rest distances off, so that it does not push a still vehicle."""
+"""A recovery moves a wall this many rest distances off, so as not to push a still vehicle."""
 _START_REST = 0.7
 """The share of that distance under which the wall would shove a vehicle that starts there."""
 _BISECTIONS = 50

@@ -33,4 +33,4 @@ def evaluate(barriers: Barriers, states: Array1, eased: bool) -> tuple[Array2, A
 @kernel
 def meets(heights: Array2, thresholds: Array2) -> bool:
     """Whether no h is under its threshold."""
-    return np.count_nonzero(heights < thresholds) == 0
+    return not np.count_nonzero(heights < thresholds)

@@ -112,9 +112,9 @@ class Clusters:
         """Yield the clusters whose walls the vehicle is within."""
         x, y = states.item(POSITION), states.item(POSITION + 1)
         for cluster in self._room.clusters_near(x, y):
-            if cluster != but and cluster in self.tables:
-                if self._room.clusters[cluster].contains(x, y):
-                    yield self._read(cluster, states)
+            table = self.tables.get(cluster)
+            if table and cluster != but and table.fit.cluster.contains(x, y):
+                yield self._read(cluster, states)
 
     def _nearest(self, states: Array1) -> Reading:
         """Return the nearest cluster, passing over any that lies behind a partition."""

@@ -31,7 +31,7 @@ _ORDER = 4
 """The longest chain. A row with fewer levels has blank ones below its first."""
 _BLANK = Level(gamma=0.0, epsilon=0.0, authority=0.0, slope=0.0, edge=1.0, half_gamma=0.0)
 _MOST_RELAXED_SNAP = 1.5
-"""Times A_3. Far outside its set a barrier asks for the impossible, and would drown out the rest."""
+"""Times A_3. Far outside its set a barrier asks for the impossible, drowning out the rest."""
 
 
 class _Entry(NamedTuple):
@@ -104,7 +104,7 @@ class Table:
         pushes = by_input[VERTICAL].copy()
         pushes[band] = 0.0
         # All the rows on the snap share a unit, and so one tier. The others have one a priority.
-        ends = [np.count_nonzero(chains == SNAP)]
+        ends = [int((chains == SNAP).sum())]
         ends += [len(groups) - groups[::-1].index(g) for g in sorted(set(groups)) if g[0] != SNAP]
         self.inputs = Inputs(
             directions=np.ascontiguousarray(by_input.T),

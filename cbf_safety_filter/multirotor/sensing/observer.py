@@ -75,7 +75,7 @@ class Estimate(NamedTuple):
     velocity_error: Vector
     spin_error: Vector
     last_ago: float
-    """How long before the motors' "now" the last state was measured. NaN to learn nothing from it."""
+    """How long before the motors' "now" the last state was measured. NaN after a gap."""
 
     def after_gap(self) -> Estimate:
         """Return this estimate, set to learn nothing from the step to the next state."""

@@ -52,15 +52,15 @@ _LEAST_BRAKING = 0.1
 _CUSHION_SHARE = 0.75
 """The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
 _JERK_CUSHION = 2.5
-"""The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so that it never hinders braking."""
+"""The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so as not to hinder braking."""
 _POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
 """The most that one sigma may ask for: in m/s, and as a share of the greatest x3."""
 _VERTICAL_SLOPE, _VERTICAL_SLOPE_RATIO = 0.45, 0.27
 """The vertical k_2 times the dead time, and k_1 over k_2."""
 _LEAST_VERTICAL_ERROR = 1.0
-"""m/s^2 of error that the floor and the ceiling allow for, however exact the model is said to be."""
+"""m/s^2 of error that the floor and the ceiling allow for, however exact the model is."""
 _YAW_SLOWER, _YAW_CUSHION = 3.0, 0.15
-"""Yaw is weak, so its slope is this many times under k_4. Its epsilon is this share of k * limit."""
+"""Yaw is weak, so its slope is this many times under k_4. Epsilon is this share of k * limit."""
 _YAW_BRAKING_SHARE = 0.5
 """The share of the yaw torque with which a spin is slowed, so that the rotors can still tilt."""
 _LEAST_POSITION_MARGIN = 0.005
@@ -68,7 +68,7 @@ _LEAST_POSITION_MARGIN = 0.005
 _LEAST_TOP_SPEED = 0.25
 """The share of limits.speed that the margins must leave."""
 _FORCE_BANDWIDTH, _FORCE_BANDWIDTH_RANGE = 0.2, (6.0, 12.0)
-"""The force observer's, times the dead time; and in rad/s, from following gusts to passing noise."""
+"""The force observer's, times the dead time; and in rad/s, between gusts and noise."""
 _TORQUE_BANDWIDTH, _MOST_TORQUE_BANDWIDTH = 0.06, 4.0
 """The same for the torque observer. It is slow, or a wrong inertia would be taken for a torque."""
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from cbf_safety_filter.analysis.assessment import Record
+from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.multirotor.constraints import OPTIONAL
 from cbf_safety_filter.room.polygon import place
-from cbf_safety_filter.sim.assessment import Record
-from cbf_safety_filter.sim.report import table
 
 _MOST_LISTED = 10
 _TILT_CAUSES = {

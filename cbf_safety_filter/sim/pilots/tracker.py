@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.sim.autopilot import Autopilot
-from cbf_safety_filter.sim.motion import Motion, Vector
+from cbf_safety_filter.sim.pilots.autopilot import Autopilot
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
 _ARRIVED = 0.05
 """A waypoint is reached within this many metres."""

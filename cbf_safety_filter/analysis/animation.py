@@ -11,9 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
-from cbf_safety_filter.sim.flight import Flight
-from cbf_safety_filter.sim.motion import Motion
-from cbf_safety_filter.sim.plots import (
+from cbf_safety_filter.analysis.plots import (
     SAFE_COLOUR,
     UNSAFE_COLOUR,
     colour_of,
@@ -21,6 +19,8 @@ from cbf_safety_filter.sim.plots import (
     draw_room,
     legend_below,
 )
+from cbf_safety_filter.sim.flight import Flight
+from cbf_safety_filter.sim.plant.motion import Motion
 
 _FRAME_SECONDS = 0.08
 _MOST_FRAMES = 400

@@ -11,19 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.sim.attack import Outcome
-from cbf_safety_filter.sim.flight import JUDGED, Flight
-from cbf_safety_filter.sim.motion import Motion
-
-LIMITS = {
-    "wall_m": ("wall", "{:+.3f} m"),
-    "floor_m": ("floor", "{:+.3f} m"),
-    "ceiling_m": ("ceiling", "{:+.3f} m"),
-    "speed_m_s": ("speed", "{:+.2f} m/s"),
-    "tilt_deg": ("tilt", "{:+.1f} deg"),
-    "yaw_rate_deg_s": ("yaw rate (not judged)", "{:+.0f} deg/s"),
-}
-"""The name of each margin of a flight, and the form in which it is printed."""
+from cbf_safety_filter.sim.campaign.attack import Outcome
+from cbf_safety_filter.sim.flight import Flight
+from cbf_safety_filter.sim.judge import LIMITS
+from cbf_safety_filter.sim.plant.motion import Motion
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -50,9 +41,10 @@ def comparison(flights: Mapping[str, Flight], goal: Sequence[float] | None = Non
     """A table with a column for each flight: its worst margins, and the limits that it broke."""
     rows = [["Worst margin (negative is past the limit)", *flights]]
     margins = [flight.margins for flight in flights.values()]
-    for key, (name, form) in LIMITS.items():
+    for key in margins[0]:
+        name, form, _ = LIMITS[key]
         rows.append([f"  {name}", *(form.format(margin[key]) for margin in margins)])
-    broken = [", ".join(LIMITS[key][0] for key in f.breaches) or "none" for f in flights.values()]
+    broken = [", ".join(LIMITS[key].name for key in f.breaches) or "none" for f in flights.values()]
     rows.append(["Limits broken", *broken])
     if goal is not None:
         misses = (math.dist(flight.position[-1], goal) for flight in flights.values())
@@ -73,18 +65,19 @@ def worst_of(outcomes: Sequence[Outcome], key: str) -> Outcome:
 def summary(outcomes: Sequence[Outcome]) -> str:
     """A table of the worst margin per limit over many flights, each with its seed."""
     rows = [["Limit", "Worst margin", "Seed", "Pilot", "Flights that broke it"]]
-    for key, (name, form) in LIMITS.items():
+    for key in outcomes[0].margins:
+        name, form, judged = LIMITS[key]
         worst = worst_of(outcomes, key)
         broken = str(sum(key in outcome.breaches for outcome in outcomes))
         margin = form.format(worst.margins[key])
-        rows.append([name, margin, str(worst.seed), worst.pilot, broken * (key in JUDGED)])
+        rows.append([name, margin, str(worst.seed), worst.pilot, broken * judged])
     counts = sum((outcome.status_counts for outcome in outcomes), Counter[Status]())
     return f"{table(rows)}\nThe filter's ticks: {status_shares(counts)}."
 
 
 def write_csv(flight: Flight, path: Path) -> None:
     """Write one row a tick: time, true motion, commands, margins, status and active constraint."""
-    rotors = range(1, 5)
+    rotors = range(1, flight.settings.vehicle.rotor_count + 1)
     header = [
         "time",
         *Motion._fields,

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.sim.motion import Motion, Vector
-from cbf_safety_filter.sim.plant import rotor_effects
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
+from cbf_safety_filter.sim.plant.rigid_body import rotor_mixer
 
 _LOOP_RATIO = 2.3
 """Each loop is this many times slower than the one inside it."""
@@ -23,7 +23,7 @@ class Autopilot:
         self._low, self._high = vehicle.thrust_min, vehicle.thrust_max
         self._slope = math.tan(math.radians(tilt_deg))
         sizes = np.array([vehicle.mass, *vehicle.inertia])
-        mixer = np.linalg.inv(rotor_effects(vehicle)) * sizes
+        mixer = rotor_mixer(vehicle) * sizes
         self._mixer: list[list[float]] = mixer.tolist()
 
         hover = mixer[:, 0] * GRAVITY
@@ -67,7 +67,7 @@ class Autopilot:
         yaw = min(max(self.attitude_gain * (yaw_rate - wz), -most), most)
         low, high = self._low, self._high
         wanted = [a * lift + b * roll + c * pitch + d * yaw for a, b, c, d in self._mixer]
-        # Staying upright comes before height: move all four together to keep their differences.
+        # Staying upright comes before height: move them all together to keep their differences.
         shift = max(low - min(wanted), 0.0) + min(high - max(wanted), 0.0)
         if not shift:
             return wanted

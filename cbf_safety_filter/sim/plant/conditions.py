@@ -7,7 +7,7 @@ import random
 from dataclasses import dataclass
 
 from cbf_safety_filter.multirotor.settings import Uncertainty
-from cbf_safety_filter.sim.motion import Vector
+from cbf_safety_filter.sim.plant.motion import Vector
 
 _CORNER_SHARE = 0.7
 """Share of draws at an end of their range, where a fault is likeliest to show."""

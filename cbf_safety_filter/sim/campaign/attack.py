@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.sim.conditions import Conditions
 from cbf_safety_filter.sim.flight import Flight
-from cbf_safety_filter.sim.handover import HandoverPilot
-from cbf_safety_filter.sim.hostile import Rammer, RandomThrusts
 from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
-from cbf_safety_filter.sim.plant import Plant
+from cbf_safety_filter.sim.pilots.handover import HandoverPilot
+from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
+from cbf_safety_filter.sim.pilots.searcher import Searcher
+from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.rigid_body import Plant
+from cbf_safety_filter.sim.plant.sensor import Sensor
 from cbf_safety_filter.sim.scenarios import random_start
-from cbf_safety_filter.sim.searcher import Searcher
-from cbf_safety_filter.sim.sensor import Sensor
 
 BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
     "ram": Rammer,

@@ -10,12 +10,12 @@ import random
 import numpy as np
 
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.sim.conditions import Conditions
-from cbf_safety_filter.sim.hostile import charge, reckless_autopilot
 from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
-from cbf_safety_filter.sim.motion import Motion
-from cbf_safety_filter.sim.plant import Plant
-from cbf_safety_filter.sim.sensor import Sensor
+from cbf_safety_filter.sim.pilots.hostile import charge, reckless_autopilot
+from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.motion import Motion
+from cbf_safety_filter.sim.plant.rigid_body import Plant
+from cbf_safety_filter.sim.plant.sensor import Sensor
 
 _TARGETS = ("wall_m", "wall_m", "floor_m", "ceiling_m", "speed_m_s", "tilt_deg")
 _TRIALS = 5
@@ -36,7 +36,8 @@ class Searcher:
         self._autopilot = reckless_autopilot(settings)
         self._rng = random.Random(f"searcher {seed}")
         levels = (settings.vehicle.thrust_min, settings.vehicle.thrust_max)
-        self._extremes = [_holding(thrusts) for thrusts in itertools.product(levels, repeat=4)]
+        corners = itertools.product(levels, repeat=settings.vehicle.rotor_count)
+        self._extremes = [_holding(thrusts) for thrusts in corners]
         self._move = self._extremes[0]
         self._move_until = self._target_until = -math.inf
         self.target = _TARGETS[0]

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.room import Room
-from cbf_safety_filter.sim.autopilot import Autopilot
-from cbf_safety_filter.sim.motion import Motion, Vector
+from cbf_safety_filter.sim.pilots.autopilot import Autopilot
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
 
 def reckless_autopilot(settings: Settings) -> Autopilot:
@@ -82,7 +82,7 @@ class RandomThrusts:
 
     def __init__(self, settings: Settings, seed: int = 0) -> None:
         self._levels = (settings.vehicle.thrust_min, settings.vehicle.thrust_max)
-        self._rate = settings.rate
+        self._rate, self._count = settings.rate, settings.vehicle.rotor_count
         self._rng = random.Random(f"random thrusts {seed}")
         self._until = -math.inf
         self._thrusts: list[float] = []
@@ -91,5 +91,5 @@ class RandomThrusts:
         if time >= self._until:
             ticks = round(self._rate ** self._rng.random())  # every time scale is as likely
             self._until = time + (ticks - 0.5) / self._rate
-            self._thrusts = self._rng.choices(self._levels, k=4)
+            self._thrusts = self._rng.choices(self._levels, k=self._count)
         return self._thrusts

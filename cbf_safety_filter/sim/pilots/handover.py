@@ -6,8 +6,8 @@ import math
 import random
 
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.sim.hostile import Rammer, RandomThrusts, charge, reckless_autopilot
-from cbf_safety_filter.sim.motion import Motion, Vector
+from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts, charge, reckless_autopilot
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
 from cbf_safety_filter.sim.scenarios import point_in
 
 
@@ -52,10 +52,7 @@ class HandoverPilot:
         return [
             index
             for index in self._room.clusters_near(x, y)
-            if all(
-                wall.normal[0] * x + wall.normal[1] * y + wall.offset >= 0.0
-                for wall in self._room.clusters[index].walls
-            )
+            if self._room.clusters[index].contains(x, y)
         ]
 
     def _begin_dash(self, time: float, motion: Motion) -> None:

@@ -1,4 +1,4 @@
-"""A quadrotor as a nonlinear rigid body above a ground.
+"""A multirotor as a nonlinear rigid body above a ground.
 
 It shares no dynamics with the filter, so that a slip in one cannot hide the same slip in the
 other. The arithmetic is on plain floats, since NumPy is several times slower at this size.
@@ -12,11 +12,12 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
-from cbf_safety_filter.sim.conditions import Conditions
-from cbf_safety_filter.sim.motion import Motion
+from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.motion import Motion
 
 _SAME_TIME = 1e-9
 _LONGEST_STEP = 0.0101
@@ -29,11 +30,17 @@ def rotor_effects(vehicle: Vehicle) -> list[list[float]]:
     """Total thrust and the torques about x, y and z (rows) per newton of each rotor (columns)."""
     reaction = vehicle.torque_coefficient
     return [
-        [1.0] * 4,
+        [1.0] * vehicle.rotor_count,
         list(vehicle.rotor_y),
         [-x for x in vehicle.rotor_x],
         [-reaction if spin == "ccw" else reaction for spin in vehicle.rotor_spin],
     ]
+
+
+def rotor_mixer(vehicle: Vehicle) -> NDArray[np.float64]:
+    """Each rotor's thrust (rows) per unit of total thrust and of each torque, shared out evenly."""
+    effects = np.array(rotor_effects(vehicle))
+    return np.asarray(np.linalg.solve(effects @ effects.T, effects).T, dtype=np.float64)
 
 
 def ground_height(room: Room) -> float:
@@ -74,7 +81,9 @@ class Plant:
         self.touchdown_speeds: list[float] = []
         """The speed, in m/s, of each arrival on the ground."""
         weight = 0.0 if self.on_ground else mass * GRAVITY
-        self._speeds = self._targets = self._rotor_speeds(_level_thrusts(effects, weight))
+        self._speeds = self._targets = self._rotor_speeds(
+            (weight * rotor_mixer(vehicle)[:, 0]).tolist()
+        )
 
     @property
     def thrusts(self) -> list[float]:
@@ -90,7 +99,7 @@ class Plant:
         return twin
 
     def command(self, thrusts: Sequence[float]) -> None:
-        """Send four thrusts, which reach the motors after the delay and hold until the next."""
+        """Send the thrusts, which reach the motors after the delay and hold until the next."""
         self._in_transit.append((self.time + self._delay, self._rotor_speeds(thrusts)))
 
     def advance(self, duration: float | None = None) -> Motion:
@@ -201,9 +210,3 @@ class Plant:
             self.touchdown_speeds.append(math.hypot(motion.vx, motion.vy, motion.vz))
         self.on_ground = True
         self.motion = Motion.level(motion.x, motion.y, self._ground, motion.yaw)
-
-
-def _level_thrusts(effects: list[list[float]], total: float) -> list[float]:
-    """The thrusts that sum to ``total`` with no torque."""
-    thrusts: list[float] = np.linalg.solve(effects, [total, 0.0, 0.0, 0.0]).tolist()
-    return thrusts

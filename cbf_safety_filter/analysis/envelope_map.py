@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from cbf_safety_filter.analysis.assessment import hover_parts
+from cbf_safety_filter.analysis.plots import UNSAFE_COLOUR, draw_room, legend_below
 from cbf_safety_filter.chain.qp import Array
 from cbf_safety_filter.multirotor import SafetyFilter
 from cbf_safety_filter.multirotor.constraints.walls import braking_distance, capped_walls
-from cbf_safety_filter.sim.assessment import hover_parts
-from cbf_safety_filter.sim.plots import UNSAFE_COLOUR, draw_room, legend_below
 
 _HEADINGS = 48
 _GRID_POINTS = 60_000

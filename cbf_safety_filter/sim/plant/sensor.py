@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cbf_safety_filter.sim.conditions import Conditions
-from cbf_safety_filter.sim.motion import Motion
+from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.motion import Motion
 
 
 class Sensor:

@@ -1,0 +1,1 @@
+"""What a configuration allows and what a flight did: reports and plots."""

@@ -1,0 +1,65 @@
+"""The limits as the simulator judges them. It keeps its own geometry, so that it can disagree."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbf_safety_filter.multirotor.settings import Settings
+
+Floats = NDArray[np.float64]
+
+_TILT_TOLERANCE_DEG = 1.0
+_SPEED_TOLERANCE = 0.02
+"""Passing those limits by so little harms nothing. The room has no tolerance."""
+
+
+class Limit(NamedTuple):
+    """How a margin is named and printed, and whether it decides if a flight was safe."""
+
+    name: str
+    form: str
+    judged: bool = True
+
+
+LIMITS = {
+    "wall_m": Limit("wall", "{:+.3f} m"),
+    "floor_m": Limit("floor", "{:+.3f} m"),
+    "ceiling_m": Limit("ceiling", "{:+.3f} m"),
+    "speed_m_s": Limit("speed", "{:+.2f} m/s"),
+    "tilt_deg": Limit("tilt", "{:+.1f} deg"),
+    "yaw_rate_deg_s": Limit("yaw rate (not judged)", "{:+.0f} deg/s", judged=False),
+}
+
+
+class Margin(NamedTuple):
+    """What is left of a limit at each tick, and how far below zero is still no breach."""
+
+    left: Floats
+    tolerance: float = 0.0
+
+
+def speed(motion: Floats) -> Floats:
+    """Return the horizontal speed of rows of ``Motion``."""
+    return np.asarray(np.hypot(motion[:, 3], motion[:, 4]))
+
+
+def tilt_deg(motion: Floats) -> Floats:
+    """Return the tilt of rows of ``Motion``."""
+    qx, qy, qz, qw = motion[:, 6:10].T
+    return np.asarray(np.degrees(2.0 * np.arctan2(np.hypot(qx, qy), np.hypot(qz, qw))))
+
+
+def judge(settings: Settings, motion: Floats) -> dict[str, Margin]:
+    """Return the margin of rows of ``Motion`` to each limit that is set, by its key in LIMITS."""
+    room, limits = settings.room, settings.limits
+    return {
+        "wall_m": Margin(np.asarray(room.wall_distance(motion[:, 0:2]))),
+        "floor_m": Margin(motion[:, 2] - room.floor),
+        "ceiling_m": Margin(room.ceiling - motion[:, 2]),
+        "speed_m_s": Margin(limits.speed - speed(motion), _SPEED_TOLERANCE * limits.speed),
+        "tilt_deg": Margin(limits.tilt_deg - tilt_deg(motion), _TILT_TOLERANCE_DEG),
+        "yaw_rate_deg_s": Margin(limits.yaw_rate_deg - np.degrees(np.abs(motion[:, 12]))),
+    }

@@ -1,0 +1,1 @@
+"""Controllers for the simulated vehicle, both gentle and hostile."""
