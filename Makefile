@@ -42,6 +42,7 @@ demo: $(VENV)/.demo-ready
 
 test: lint
 	$(BIN)/python $(PYTEST)
+	CBF_SAFETY_FILTER_COMPILE=0 $(BIN)/python $(PYTEST) test/multirotor
 	@$(MAKE) --no-print-directory test-oldest
 
 test-oldest:

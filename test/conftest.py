@@ -39,3 +39,13 @@ else:
     @pytest.hookimpl(hookwrapper=True)
     def pytest_pycollect_makemodule(module_path, parent):
         yield from _skip_only_that_module(parent, path=module_path)
+
+
+def pytest_sessionstart():
+    """Compile once, before any test that times a process or reads what it prints."""
+    import cbf_safety_filter.multirotor  # noqa: F401 (it holds the kernels)
+    from cbf_safety_filter.compiler import load_kernels
+    from cbf_safety_filter.compiler.cache import cache_root
+
+    os.environ["CBF_SAFETY_FILTER_CACHE"] = str(cache_root())  # Some tests change HOME.
+    load_kernels()

@@ -14,7 +14,6 @@ from pathlib import Path
 
 from cbf_safety_filter.analysis.report import table
 
-from .answers import answers
 from .footprint import memory, startup
 from .node import node
 from .peers import PEERS
@@ -26,7 +25,6 @@ SECTIONS = {section.__name__: section for section in (step, floor, growth, node,
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    parser.add_argument("--answers", type=Path, metavar="FILE", help=answers.__doc__)
     args = parser.parse_args()
     if unknown := [name for name in args.sections if name not in SECTIONS]:
         parser.error(f"no section is called {unknown[0]!r}: choose from {', '.join(SECTIONS)}")
@@ -34,8 +32,8 @@ def main() -> int:
     for peer in PEERS:
         if not peer.installed:
             print(f"{peer.name} is not in {peer.venv.name}. Run make bench on Python 3.11 or 3.12.")
-    targets = answers(args.answers) if args.answers else []
-    for name in args.sections or ([] if args.answers else SECTIONS):
+    targets = []
+    for name in args.sections or SECTIONS:
         print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
         targets += SECTIONS[name]()
     if targets:

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
-from itertools import cycle
 
 import numpy as np
 
-from cbf_safety_filter import SafetyFilter, State, Status, load_config
+from cbf_safety_filter import SafetyFilter, State, load_config
 from cbf_safety_filter.multirotor import Settings
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS, Attack
-
-from .timing import Tick, timed
 
 HOURGLASS = shipped_file("config/hourglass.yaml")
 
@@ -46,17 +43,6 @@ def record(settings: Settings, count: int, duration: float) -> list[Inputs]:
 def hourglass() -> tuple[Settings, list[Inputs]]:
     settings = load_config(HOURGLASS)
     return settings, record(settings, 9, 5.0)
-
-
-def replay(settings: Settings, flights: Sequence[Inputs]) -> Iterator[Tick]:
-    """Time each step for ever. A filter remembers its flight, so each flight gets a new one."""
-    for flight in cycle(flights):
-        step = SafetyFilter(settings).step
-        for inputs in flight:
-            result, wall, cpu = timed(step, *inputs)
-            # A command that is only clipped needs no solve, and would flatter the filtering ticks.
-            passing = result.status is Status.PASSED or result.active == "thrust limit"
-            yield "passing" if passing else "filtering", wall, cpu
 
 
 def thrusts_of(settings: Settings, flights: Sequence[Inputs]) -> np.ndarray:

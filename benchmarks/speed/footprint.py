@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -41,13 +43,18 @@ def startup() -> list[Target]:
     }
     peers = {p.name: partial(_first_command, p.start) for p in PEERS if p.installed}
     contenders = ours | peers | {"do-nothing ROS relay": partial(drive, "relay")}
-    # The first round fills the file cache, and is dropped.
+    # The first round fills the caches, and is dropped.
     rounds = np.array([[start() for start in contenders.values()] for _ in range(_STARTS + 1)])[1:]
     medians, worst = np.median(rounds, axis=0), rounds.max(axis=0)
     rows = [[f"of {_STARTS} starts", "median s", "worst s", "median MB", "worst MB"]]
     for name, (s, mb), (most_s, most_mb) in zip(contenders, medians, worst, strict=True):
         rows.append([name, f"{s:.2f}", f"{most_s:.2f}", f"{mb:.0f}", f"{most_mb:.0f}"])
     print(table(rows))
+    with tempfile.TemporaryDirectory() as empty:
+        cold, _ = _first_command(partial(_start_api, CBF_SAFETY_FILTER_CACHE=empty))
+    plain = _first_command(partial(_start_api, CBF_SAFETY_FILTER_COMPILE="0"))
+    print(f"Python API, once each: {cold:.1f} s with an empty cache;", end=" ")
+    print("{:.2f} s and {:.0f} MB uncompiled.".format(*plain))
     print("The ROS times include DDS discovery. cbfpy's include compilation, and no ROS.")
     return [
         Target(
@@ -61,9 +68,10 @@ def startup() -> list[Target]:
     ]
 
 
-def _start_api() -> subprocess.Popen[str]:
+def _start_api(**variables: str) -> subprocess.Popen[str]:
     command = [sys.executable, "-c", _FIRST_COMMAND, HOURGLASS]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    pipe, environment = subprocess.PIPE, os.environ | variables
+    return subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
 
 
 def _first_command(start: Callable[[], subprocess.Popen[str]]) -> tuple[float, float]:

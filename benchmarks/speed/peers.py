@@ -44,7 +44,7 @@ class Peer:
     def running(self) -> Iterator[Iterator[Tick]]:
         with self.start() as process:
             print(f"{self.name}: {read_line(process)}", flush=True)
-            yield _ticks(process)
+            yield ticks_of(process)
 
 
 # qpax is the default solver. cbfpy advises an old JAX for it, which ElastiQP cannot use.
@@ -61,7 +61,8 @@ def read_line(process: subprocess.Popen[str]) -> str:
     return line.strip()
 
 
-def _ticks(process: subprocess.Popen[str]) -> Iterator[Tick]:
+def ticks_of(process: subprocess.Popen[str]) -> Iterator[Tick]:
+    """Ask a worker for round after round."""
     while True:
         print(file=process.stdin)
         yield from json.loads(read_line(process))

@@ -12,16 +12,20 @@ from unittest.mock import patch
 import daqp
 import numpy as np
 
+from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.report import table
-from cbf_safety_filter.chain.qp import Workspace
+from cbf_safety_filter.chain.qp import Programme, Workspace
+from cbf_safety_filter.chain.solver import UNBOUNDED
 from cbf_safety_filter.room import Room
 
 from ..rooms import SPACE, circle, pillars, zigzag
-from .flights import hourglass, record, replay, thrusts_of
+from .flights import hourglass, record, thrusts_of
 from .peers import PEERS
+from .replay import replay
 from .timing import ROUND, Target, Tick, interleave, timed, timing_rows
+from .versions import released, uncompiled
 
-_OURS = "SafetyFilter.step"
+_OURS, _UNCOMPILED, _RELEASED = "SafetyFilter.step", "the same, uncompiled", "the first release"
 # Vertices that give about 20 clusters, and about 200.
 _GROWING = {"corridor": (zigzag, 40, 400), "pillared hall": (pillars, 16, 136)}
 
@@ -29,21 +33,35 @@ _GROWING = {"corridor": (zigzag, 40, 400), "pillared hall": (pillars, 16, 136)}
 def step() -> list[Target]:
     """A step on hostile flights in the hourglass, beside cbfpy on a smaller problem."""
     settings, flights = hourglass()
+    if not SafetyFilter(settings).compiled:
+        raise SystemExit("The step is not compiled. Install the extra: pip install '.[fast]'")
     with ExitStack() as stack:
-        peers = {p.name: stack.enter_context(p.running()) for p in PEERS if p.installed}
+        others = {
+            _UNCOMPILED: stack.enter_context(uncompiled(flights)),
+            _RELEASED: stack.enter_context(released(flights)),
+            **{p.name: stack.enter_context(p.running()) for p in PEERS if p.installed},
+        }
+        others = {name: ticks for name, ticks in others.items() if ticks}
         rounds = 2 * sum(map(len, flights)) // ROUND
-        times = interleave({_OURS: replay(settings, flights), **peers}, rounds)
+        times = interleave({_OURS: replay(settings, flights), **others}, rounds)
     print(table(timing_rows(times)))
     medians = {name: np.median(t[:, 0]) for (name, kind), t in times.items() if kind == "filtering"}
-    ratios = {name: medians[_OURS] / medians[name] for name in peers}
-    for name, ratio in ratios.items():
-        print(f"Our median filtering step is {ratio:.2f} x that of {name}.")
+    for name in others:
+        print(f"Our median filtering step is {medians[_OURS] / medians[name]:.2f} x: {name}.")
+
+    def over(value: float, name: str) -> float | None:
+        return value / medians[name] if name in medians else None
+
     median, p99 = np.percentile(times[_OURS, "filtering"], [50, 99], axis=0)
     return [
         *(
-            Target(f"Filtering step, median / {peer.name}", ratios.get(peer.name), 1.0)
+            Target(f"Filtering step, median / {peer.name}", over(median[0], peer.name), 1.0)
             for peer in PEERS
             if peer.backend == "qpax"
+        ),
+        Target("Uncompiled, median / the release's", over(medians[_UNCOMPILED], _RELEASED), 1.5),
+        Target(
+            "Filtering step, p99 / the release's median", over(p99[0], _RELEASED), 1.0, strict=True
         ),
         Target("Filtering step, p99 / our median", p99[0] / median[0], 3.0),
         Target("The same in CPU time, which leaves out preemption", p99[1] / median[1], 3.0),
@@ -51,39 +69,36 @@ def step() -> list[Target]:
 
 
 def floor() -> list[Target]:
-    """The solvers alone, on the QPs of those flights in their order."""
+    """The solvers alone, on the programmes of those flights in their order."""
     settings, flights = hourglass()
-    problems, solve = [], Workspace.solve
+    calls, solve = [], Workspace.solve
 
-    def keep(workspace, target, **options):
-        if len(target) == 4:  # The rare relaxed problems have more unknowns.
-            data = target, workspace.rows, workspace.lower, workspace.upper
-            problems.append([np.array(part, order="C") for part in data])
-        return solve(workspace, target, **options)
+    def keep(workspace, programme, key, **options):
+        if not options:  # The rare relaxed programmes have more unknowns.
+            calls.append((workspace, programme, key))
+        return solve(workspace, programme, key, **options)
 
-    with patch.object(Workspace, "solve", keep):
+    with (
+        patch.object(Workspace, "solve", keep),
+        patch.object(Workspace, "_search", autospec=True, side_effect=Workspace._search) as by_osqp,
+    ):
         thrusts_of(settings, flights)
     contenders = {
         _OURS: replay(settings, flights),
-        "OSQP, warm: update and solve": _osqp(problems),
-        "DAQP, cold: set up and solve": _daqp(problems),
+        "The last active set, then OSQP": (("one QP", *timed(solve, *c)[1:]) for c in cycle(calls)),
+        "DAQP, cold: set up and solve": _daqp([programme for _, programme, _ in calls]),
     }
     print(table(timing_rows(interleave(contenders, sum(map(len, flights)) // ROUND))))
-    print(f"{sum(map(len, flights))} ticks gave {len(problems)} QPs.")
+    ticks = sum(map(len, flights))
+    print(
+        f"{ticks} ticks gave {len(calls)} programmes. OSQP was needed {by_osqp.call_count} times."
+    )
     return []
 
 
-def _osqp(problems: list[list[np.ndarray]]) -> Iterator[Tick]:
-    workspaces = {shape: Workspace(*shape[::-1]) for shape in {p[1].shape for p in problems}}
-    for target, rows, lower, upper in cycle(problems):
-        workspace = workspaces[rows.shape]
-        workspace.rows[:], workspace.lower[:], workspace.upper[:] = rows, lower, upper
-        yield "one QP", *timed(workspace.solve, target)[1:]
-
-
-def _daqp(problems: list[list[np.ndarray]]) -> Iterator[Tick]:
-    cost = np.eye(4)
-    for target, rows, lower, upper in cycle(problems):
+def _daqp(programmes: list[Programme]) -> Iterator[Tick]:
+    for rows, lower, target in cycle(programmes):
+        cost, upper = np.eye(len(target)), np.full(len(rows), UNBOUNDED)
         sense = np.zeros(len(rows), dtype=np.intc)
         yield "one QP", *timed(daqp.solve, cost, -target, rows, upper, lower, sense)[1:]
 

@@ -1,4 +1,4 @@
-"""Tests a guess at which rows bind, and picks the rows that a solver should be shown."""
+"""Tests a guess at which rows of a programme bind, and mends one that is only a little wrong."""
 
 from __future__ import annotations
 
@@ -6,44 +6,73 @@ import numpy as np
 
 from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, floats, kernel
 
-_LEAST_PIVOT = 1e-8
-"""The squared distance of a unit row from the span of the others, below which it is in it."""
+UNDECIDED, OPTIMAL, INFEASIBLE = range(3)
+"""What a guess has shown."""
+_LEAST_PIVOT = 1e-10
+"""The squared distance of a unit row from the span of others, below which it lies in that span."""
+_ROUNDING = 1e-9
+"""A smaller weight in a combination of unit rows is zero."""
 
 
 @kernel
-def solve_on(
-    active: Indices, rows: Array2, lower: Array1, target: Array1, tolerance: float
-) -> tuple[Array1, bool]:
-    """Return the point nearest to the target on the active rows, and whether it is the optimum.
+def try_active_set(
+    guess: Indices, corrections: int, rows: Array2, lower: Array1, target: Array1, tolerance: float
+) -> tuple[int, Array1, Indices]:
+    """Return what a guess shows, the nearest point on its rows, and the guess as corrected.
 
-    By the KKT conditions it is, if it meets every other row and no multiplier is negative.
+    By the KKT conditions that point is the optimum if no multiplier is negative and no row is
+    broken. If not, the row at fault leaves or joins the guess, at most ``corrections`` times.
     """
-    if len(active) == 0:
-        return target, False
-    binding = rows[active]
-    multipliers, independent = _eliminate(
-        binding.dot(binding.T), lower[active] - binding.dot(target)
-    )
-    if not independent:
-        return target, False
-    point = target + multipliers.dot(binding)
-    slack = rows.dot(point) - lower
-    return point, min(floats(multipliers)) >= 0.0 and slack[slack.argmin()] >= -tolerance
-
-
-@kernel
-def likely_rows(rows: Array2, lower: Array1, start: Array1, count: int) -> Indices:
-    """Return up to ``count`` rows: those met by stepping, each time, onto the most violated."""
-    found = np.empty(count, dtype=np.int64)
-    point = start
-    for step in range(count):
+    active, point = guess, target
+    for correction in range(corrections + 1):
+        binding = rows[active]
+        multipliers, independent = _eliminate(
+            binding.dot(binding.T), lower[active] - binding.dot(target)
+        )
+        if not independent:
+            break
+        if len(active) and min(floats(multipliers)) < 0.0:
+            active = active[active != active[multipliers.argmin()]]
+            continue
+        point = target + multipliers.dot(binding)
         slack = rows.dot(point) - lower
         worst = slack.argmin()
-        if not slack[worst] < 0.0:
-            return found[:step]
-        found[step] = worst
-        point = point - slack[worst] * rows[worst]
-    return found
+        if slack[worst] >= -tolerance:
+            return OPTIMAL, point, active
+        if correction == corrections or not slack[worst] < 0.0:  # It may be NaN.
+            break
+        place = _place_for(rows[worst], binding, multipliers)
+        if place < 0:
+            return INFEASIBLE, point, active
+        active = _with(active, place, worst)
+    return UNDECIDED, point, active
+
+
+@compilable
+def _place_for(row: Array1, binding: Array2, multipliers: Array1) -> int:
+    """Return the place in the guess that a broken row takes, or -1 if it proves infeasibility.
+
+    A row that is a combination of the binding rows must replace one that has a positive weight.
+    If none has, no point meets them all: that is Farkas's lemma.
+    """
+    overlap = binding.dot(row)
+    weights, _ = _eliminate(binding.dot(binding.T), overlap.copy())
+    if row.dot(row) - weights.dot(overlap) > _LEAST_PIVOT:
+        return len(binding)
+    place, least = -1, np.inf
+    for index, weight in enumerate(floats(weights)):
+        if weight > _ROUNDING and multipliers[index] / weight < least:
+            place, least = index, multipliers[index] / weight
+    return place
+
+
+@compilable
+def _with(active: Indices, place: int, row: int) -> Indices:
+    """Return the rows with one more, which replaces any that has its place."""
+    changed = np.empty(max(len(active), place + 1), dtype=np.int64)
+    for index in range(len(changed)):
+        changed[index] = row if index == place else active[index]
+    return changed
 
 
 @compilable

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter.chain.active_set import likely_rows, solve_on
+from cbf_safety_filter.chain.active_set import OPTIMAL, UNDECIDED, try_active_set
 from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
 from cbf_safety_filter.chain.solver import Array as Array
 from cbf_safety_filter.compiler import Array1, Array2, Indices
 
+_CORRECTIONS = 4
+"""Changes to the last active set before OSQP is called. With fewer, slow ticks are slower."""
 _MOST_ROUNDS = 12
 """Solves for one programme. Nearly all take one or two, so more means that the rows are cycling."""
 _ACCEPTED, _EXACT = 10.0, 1e-3
@@ -40,9 +42,9 @@ class Solution(NamedTuple):
 class Workspace:
     """Solves a programme of many rows tick after tick, as its numbers drift.
 
-    The rows that bound last time usually still do, and then the KKT conditions give the answer.
-    Otherwise OSQP finds it. Few rows can bind, so OSQP is given the box and a few slots. Its
-    answer is checked against every row, and one that it breaks takes a slot for another solve.
+    The rows that bound last time, give or take a few, usually still do, and then the KKT conditions
+    give the answer. Otherwise OSQP finds it. Few rows can bind, so OSQP is given the box and a few
+    slots. Its answer is checked against every row, and one that it breaks takes a slot.
     """
 
     def __init__(self, size: int, boxed: int, slots: int, tolerance: float, rho: float) -> None:
@@ -66,16 +68,16 @@ class Workspace:
         """
         exact = _EXACT * self._tolerance
         guess = self._active.get(key, _NO_ROWS)
-        point, optimal = solve_on(guess, *programme, exact)
-        if optimal:
-            return Solution(point, guess)
-        likely = likely_rows(programme.rows, programme.lower, point, self._slots)
-        solution = self._search(programme, [*guess.tolist(), *likely.tolist()], or_best)
+        outcome, point, active = try_active_set(guess, _CORRECTIONS, *programme, exact)
+        self._active[key] = active
+        if outcome != UNDECIDED:
+            return Solution(point, active) if outcome == OPTIMAL else None
+        solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
         if solution is None:
             return None
         self._active[key] = solution.active
-        point, optimal = solve_on(solution.active, *programme, exact)
-        return Solution(point, solution.active) if optimal else solution
+        outcome, point, _ = try_active_set(solution.active, 0, *programme, exact)
+        return Solution(point, solution.active) if outcome == OPTIMAL else solution
 
     def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
         rows, lower, target = programme

@@ -11,9 +11,12 @@ from functools import cache
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import llvmlite.binding
+import llvmlite.ir
 import numba
 import numpy as np
 import scipy.linalg.cython_blas  # noqa: F401 (or the first compiled product would import it)
+from numba.core import cgutils
+from numba.core.pythonapi import PythonAPI
 from numba.extending import overload, register_jitable
 
 from cbf_safety_filter.compiler.marks import COMPILABLE, KERNELS, floats
@@ -69,6 +72,28 @@ def _numba_type(hint: Any) -> Any:
     return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]
 
 
+def _look_up_classes_once() -> None:
+    """Have the code that numba generates remember the class of each value that it returns.
+
+    Otherwise it finds the class by unpickling, for each array and named tuple on each call, which
+    is a third of a step. This changes numba, so it is done only in the process that compiles.
+    """
+    unserialize = PythonAPI.unserialize
+
+    def remembered(api: Any, pickled: Any) -> Any:
+        if not isinstance(pickled, llvmlite.ir.GlobalVariable):  # It is not a constant.
+            return unserialize(api, pickled)
+        slot = cgutils.add_global_variable(api.module, api.pyobj, "remembered_class")
+        slot.linkage, slot.initializer = "internal", api.get_null_object()
+        with api.builder.if_then(cgutils.is_null(api.builder, api.builder.load(slot))):
+            api.builder.store(unserialize(api, pickled), slot)
+        found = api.builder.load(slot)
+        api.incref(found)
+        return found
+
+    PythonAPI.unserialize = remembered
+
+
 def _exit_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
@@ -78,4 +103,5 @@ if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in sys.argv[2:]:
         importlib.import_module(module)
+    _look_up_classes_once()
     build(sys.argv[1])

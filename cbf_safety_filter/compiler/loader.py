@@ -55,9 +55,8 @@ def _load() -> bool:
     if backend.is_disabled():
         return False
     kernels = sorted(entry.source.__qualname__ for entry in KERNELS)
-    with filled(
-        cache_root() / fingerprint(f"{backend.platform()} {kernels}"), _compile_into
-    ) as folder:
+    name = fingerprint(f"{backend.platform()} {kernels}")
+    with filled(cache_root() / name, _compile_into) as folder:
         try:
             compiled = _shielded(lambda: backend.build(folder))
         except Exception:

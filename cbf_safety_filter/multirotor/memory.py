@@ -8,6 +8,7 @@ from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.machine import Phase
+from cbf_safety_filter.multirotor.outlook import Belief
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
@@ -16,8 +17,7 @@ from cbf_safety_filter.multirotor.vehicle.motors import Motors
 class Course(NamedTuple):
     """What the last tick in the air left for the next."""
 
-    predicted: Motion | None = None
-    """The motion at the arrival of that tick's command."""
+    belief: Belief | None = None
     placement: Placement | None = None
     """None if the vehicle is to be looked for afresh."""
     spot: Vector | None = None

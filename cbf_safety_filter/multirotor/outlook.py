@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from cbf_safety_filter.compiler import kernel
 from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing, closed_in
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
@@ -11,24 +13,29 @@ from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
 
+class Belief(NamedTuple):
+    """All that a prediction starts from."""
+
+    motors: Motors
+    disturbance: Disturbance
+    motion: Motion
+    ago: float
+    """Seconds from that motion to the arrival of the next command."""
+
+
 @kernel
 def look_ahead(
-    model: Model,
-    motors: Motors,
-    disturbance: Disturbance,
-    motion: Motion,
-    ago: float,
-    closing: FloorClosing,
-    floor_drop: float,
-    has_floor: bool,
-) -> tuple[Motion, Motion, Chains | None, float]:
-    """Return the predicted motion, that one lag ahead, its chains, and the floor's new drop.
+    model: Model, belief: Belief, closing: FloorClosing, floor_drop: float, has_floor: bool
+) -> tuple[Motion, Chains | None, float]:
+    """Return the motion one lag past the next command's arrival, its chains, and the floor's drop.
 
     An upset vehicle has no chains.
     """
-    predicted = predict(model, motors, disturbance, motion, ago)
-    ahead = lead(model, motors.speeds, disturbance, predicted)
+    motors, disturbance, motion, ago = belief
+    ahead = lead(
+        model, motors.speeds, disturbance, predict(model, motors, disturbance, motion, ago)
+    )
     if is_upset(ahead):
-        return predicted, ahead, None, floor_drop
+        return ahead, None, floor_drop
     floor_drop = closed_in(closing, floor_drop, ahead.position[2]) if has_floor else NO_FLOOR
-    return predicted, ahead, as_chains(model, disturbance, ahead, floor_drop), floor_drop
+    return ahead, as_chains(model, disturbance, ahead, floor_drop), floor_drop

@@ -6,9 +6,10 @@ from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Mode
-from cbf_safety_filter.multirotor.outlook import look_ahead
+from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
 from cbf_safety_filter.multirotor.vehicle.motors import carried_over
+from cbf_safety_filter.multirotor.vehicle.prediction import predict
 
 
 def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
@@ -23,11 +24,13 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
     motors = carried_over(new.model, motors, new.settings.delay, ratio)
     disturbance = estimate.disturbance._replace(strength=estimate.disturbance.strength / ratio)
     estimate, course = NOTHING_LEARNT._replace(disturbance=disturbance), course.after_jump()
-    if phase.mode in AIRBORNE and course.predicted is not None:
+    if phase.mode not in AIRBORNE:
+        course = course._replace(belief=None)  # It is of the old model's motors.
+    elif course.belief is not None:
         has_floor = (phase.interrupted or phase).mode in (Mode.FLIGHT, Mode.RECOVERY)
-        floor = new.floor_closing, course.floor_drop, has_floor
-        _, _, chains, drop = look_ahead(
-            new.model, motors, disturbance, course.predicted, 0.0, *floor
+        belief = Belief(motors, disturbance, predict(old.model, *course.belief), 0.0)
+        _, chains, drop = look_ahead(
+            new.model, belief, new.floor_closing, course.floor_drop, has_floor
         )
         placement = None if chains is None else new.clusters.adopt(chains.states)
         if broken := "tilt" if placement is None else placement.outside:
@@ -35,5 +38,5 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
                 f"the flying vehicle would be outside the new safe set ({broken}): "
                 "slow down or move away from that limit, or land, and try again"
             )
-        course = course._replace(placement=placement, floor_drop=drop)
+        course = course._replace(belief=belief, placement=placement, floor_drop=drop)
     return Memory(phase, motors, new.airframe.clip(sent), seen, estimate, course, descent)

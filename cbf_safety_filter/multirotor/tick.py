@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.conditions import Request
 from cbf_safety_filter.multirotor.core.placement import Placement
@@ -14,13 +12,13 @@ from cbf_safety_filter.multirotor.modes.blind import begin_descent, fly_blind
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, DESCENT_SPEED, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
-from cbf_safety_filter.multirotor.outlook import look_ahead
+from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, held, settled
+from cbf_safety_filter.multirotor.vehicle.prediction import predict
 
 _HOP_LIFT = 0.6 * GRAVITY
 """A pilot who cuts the thrust in mid-hop leaves no torque, so the lift may be raised to this."""
@@ -29,16 +27,6 @@ _FLYING = (*_WITH_FLOOR, Mode.LANDING)
 
 Answer = tuple[Array1, Status, str]
 """The thrusts, what was done, and the constraint that objected."""
-
-
-class _Known(NamedTuple):
-    """What is known once the state has been learnt from."""
-
-    motion: Motion
-    ago: float
-    motors: Motors
-    sent: Array1
-    disturbance: Disturbance
 
 
 def tick(
@@ -75,11 +63,11 @@ def tick(
         phase = design.ground.doubt(phase, motion, command)
 
     # Answer as the mode requires.
-    known = _Known(motion, ago, motors, sent, estimate.disturbance)
+    belief = Belief(motors, estimate.disturbance, motion, ago)
     if phase.mode in _FLYING:
-        phase, course, answer = _fly(design, projector, phase, course, known, command)
+        phase, course, answer = _fly(design, projector, phase, course, belief, sent, command)
     else:
-        course, answer = _stand(design, projector, phase, course, known, command)
+        course, answer = _stand(design, projector, phase, course, belief, sent, command)
     return Memory(phase, motors, answer[0], motion, estimate, course, None), answer
 
 
@@ -90,9 +78,9 @@ def blind_tick(design: Design, memory: Memory) -> tuple[Memory, Answer]:
     if motors is None or sent is None:
         motors, sent = _first_motors(design, phase)
     motors, estimate = held(model, motors, sent, model.period), estimate.after_gap()
-    if descent is None and course.predicted is not None and phase.mode in AIRBORNE:
+    if descent is None and course.belief is not None and phase.mode in AIRBORNE:
         phase = phase.after(Event.STATE_LOST)
-        descent = begin_descent(course.predicted, design.settings.room.floor)
+        descent = begin_descent(predict(model, *course.belief), design.settings.room.floor)
         steady = estimate.disturbance._replace(trim=estimate.steady_trim)
         estimate = estimate._replace(disturbance=steady)
     if descent is None:
@@ -117,11 +105,12 @@ def _stand(
     projector: Projector,
     phase: Phase,
     course: Course,
-    known: _Known,
+    belief: Belief,
+    sent: Array1,
     command: Array1 | None,
 ) -> tuple[Course, Answer]:
     """Let a vehicle idle, or take off with all but the floor guarded."""
-    ground, idle, motion = design.ground, design.airframe.idle, known.motion
+    ground, idle, motion = design.ground, design.airframe.idle, belief.motion
     if command is None or phase.mode is Mode.LANDED:
         return course, (idle, Status.GROUNDED, "")
     low = ground.is_low(motion, command)
@@ -132,7 +121,7 @@ def _stand(
     if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
         return course, (idle, Status.GROUNDED, "tilt")  # It has fallen over.
     _, course, (thrusts, status, active) = _fly(
-        design, projector, phase, course, known, command, _HOP_LIFT if low else 0.0
+        design, projector, phase, course, belief, sent, command, _HOP_LIFT if low else 0.0
     )
     return course, (thrusts, status if low and active else Status.GROUNDED, active)
 
@@ -142,22 +131,21 @@ def _fly(
     projector: Projector,
     phase: Phase,
     course: Course,
-    known: _Known,
+    belief: Belief,
+    sent: Array1,
     command: Array1 | None,
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
     """Predict, find the cluster, choose whose command to fly, and project it."""
-    motion, ago, motors, sent, disturbance = known
+    motors, disturbance, _, _ = belief
     _, placement, spot, drop = course
     clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
 
     # Predict.
-    predicted, ahead, chains, drop = look_ahead(
-        design.model, motors, disturbance, motion, ago, design.floor_closing, drop, has_floor
-    )
+    ahead, chains, drop = look_ahead(design.model, belief, design.floor_closing, drop, has_floor)
     if chains is None:
         righting = pilot.track(disturbance, ahead, ZERO), Status.RECOVERING, "tilt"
-        return phase.after(Event.LEFT_SAFE_SET), Course(predicted, None, spot, drop), righting
+        return phase.after(Event.LEFT_SAFE_SET), Course(belief, None, spot, drop), righting
 
     # Find the cluster whose safe set holds the state.
     placement, reading = clusters.locate(placement, chains.states)
@@ -191,4 +179,4 @@ def _fly(
         status, active = Status.RECOVERING, placement.outside
     elif not obeying and status is not Status.RELAXED:
         status = Status.FALLBACK
-    return phase, Course(predicted, placement, spot, drop), (thrusts, status, active)
+    return phase, Course(belief, placement, spot, drop), (thrusts, status, active)

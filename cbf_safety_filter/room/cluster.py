@@ -29,4 +29,8 @@ class Cluster:
 
     def contains(self, x: float, y: float) -> bool:
         """Whether a point is within the walls."""
-        return all(w.normal[0] * x + w.normal[1] * y + w.offset >= 0.0 for w in self.walls)
+        for wall in self.walls:
+            nx, ny = wall.normal
+            if nx * x + ny * y + wall.offset < 0.0:
+                return False
+        return True

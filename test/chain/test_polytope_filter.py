@@ -116,6 +116,19 @@ def test_a_safe_nominal_is_returned_unchanged_and_a_hopeless_state_is_reported(i
         safety.safe_input([[0.1, 1], [-9, 0]], [0, 0])
 
 
+def reach_along(inputs, direction):
+    """The most times the direction that an input can give."""
+    if isinstance(inputs, Ball):
+        return inputs.radius / np.linalg.norm(direction)
+    return -linprog(
+        [0] * len(inputs.lower) + [-1],
+        A_eq=np.column_stack([inputs.matrix, -direction]),
+        b_eq=0.0 * direction,
+        bounds=[*zip(inputs.lower, inputs.upper, strict=True), (None, None)],
+        method="highs",
+    ).fun
+
+
 @pytest.mark.parametrize("kind", ["ball", "box"])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_common_direction_keeps_an_open_corner_feasible(kind, dimension):
@@ -127,7 +140,11 @@ def test_a_common_direction_keeps_an_open_corner_feasible(kind, dimension):
         gains = tune_common_direction(walls, inputs, order, eta=1e-6)
         demands = np.array([one.gamma[-2] ** 2 / 2 for one in gains])
         assert trials.feasible(walls, inputs, -demands)
-        assert not trials.feasible(walls, inputs, -1.001 * demands) or kind == "box"
+        # The rule spends all the input that there is along its direction, and no more.
+        away = printed.exact_nearest(np.zeros(dimension), walls.normals, np.ones(len(walls)))
+        assert demands == pytest.approx(reach_along(inputs, away) * walls.normals @ away, rel=1e-3)
+        if kind == "ball":  # A box may reach further in another direction.
+            assert not trials.feasible(walls, inputs, -1.001 * demands)
         assert trials.failures(rng, walls, inputs, gains, 15) == 0
 
 

@@ -13,7 +13,9 @@ from cbf_safety_filter.config.reference import reference
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("name", ["hourglass", "pillar", "x500", "crazyflie", "hummingbird"])
+@pytest.mark.parametrize(
+    "name", ["hourglass", "pillar", "x500", "crazyflie", "hummingbird", "hexarotor"]
+)
 def test_a_shipped_file_tunes_without_warnings_and_keeps_the_rotors_off_the_walls(name):
     config = SafetyFilter(load_config(ROOT / "config" / f"{name}.yaml")).settings
     assert config.room.warnings == ()

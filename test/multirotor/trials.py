@@ -30,11 +30,13 @@ VEHICLES = {
 
 
 def hover(settings):
-    return [settings.vehicle.mass * GRAVITY / 4] * 4
+    return [
+        settings.vehicle.mass * GRAVITY / settings.vehicle.rotor_count
+    ] * settings.vehicle.rotor_count
 
 
 def idle(settings):
-    return [settings.vehicle.thrust_min] * 4
+    return [settings.vehicle.thrust_min] * settings.vehicle.rotor_count
 
 
 def filtered(settings, pilot, start, duration, **options):

@@ -3,7 +3,8 @@
 from itertools import islice, repeat
 
 import numpy as np
-from speed.flights import HOURGLASS, record, replay, thrusts_of
+from speed.flights import HOURGLASS, record, thrusts_of
+from speed.replay import replay
 from speed.timing import ROUND, Target, interleave
 
 from cbf_safety_filter import SafetyFilter, load_config

@@ -1,5 +1,6 @@
 """OSQP has a Ctrl-C handler of its own, which must not keep the signal from the program."""
 
+import select
 import signal
 import subprocess
 import sys
@@ -33,5 +34,40 @@ def test_ctrl_c_in_mid_solve_reaches_the_program():
             time.sleep(0.5)
             p.send_signal(signal.SIGINT)
             assert p.communicate(timeout=60)[0].endswith("caught\n")
+        finally:
+            p.kill()
+
+
+# Most of this loop's time is spent in solves that are too short for OSQP to notice the signal.
+TIGHT_LOOP = """
+import signal
+import numpy as np
+from cbf_safety_filter.chain.solver import Solver
+
+solver, target, caught = Solver(4, 4), np.zeros(4), []
+solver.rows[:], solver.lower[:] = np.eye(4), 1.0
+signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+print("solving", flush=True)
+while True:
+    solver.solve(target)
+    if caught:
+        caught.clear()
+        print("caught", flush=True)
+"""
+
+
+def test_no_ctrl_c_is_lost_among_short_solves():
+    command = [sys.executable, "-c", TIGHT_LOOP]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as p:
+        try:
+            assert p.stdout.readline() == b"solving\n"
+            for _ in range(100):
+                time.sleep(0.002)
+                p.send_signal(signal.SIGINT)
+                line = b""
+                while line != b"caught\n":  # OSQP may print a line of its own.
+                    assert select.select([p.stdout], [], [], 10.0)[0]
+                    line = p.stdout.readline()
+                    assert line
         finally:
             p.kill()

@@ -6,7 +6,7 @@ import copy
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.chain.qp import Programme, Workspace
+from cbf_safety_filter.chain.qp import Solution, Workspace
 from cbf_safety_filter.chain.solver import TOLERANCE
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, Request, conditions
@@ -35,14 +35,6 @@ class Verdict(NamedTuple):
     status: Status
     active: str
     cluster: int
-
-
-class _Answer(NamedTuple):
-    thrusts: Array1
-    """Effective thrusts."""
-    distance: float
-    is_local: bool
-    """Whether one of the cluster's own rows binds, so that another cluster might do better."""
 
 
 class Projector:
@@ -76,31 +68,34 @@ class Projector:
         row, programme = conditions(model, reading.table.inputs, reading.offsets, request)
         if programme is None:
             return Verdict(request.command, Status.PASSED, "", cluster)
-        best, active = self._nearest(programme, reading), _name(reading, row)
-        if may_hand_over and (best is None or best.is_local):
+        best, active = self._strict.solve(programme, cluster), _name(reading, row)
+        if may_hand_over and (best is None or self._is_local(best, reading)):
             for other in self._clusters.neighbours(cluster, request.chains.states):
                 row, programme = conditions(model, other.table.inputs, other.offsets, request)
                 if programme is None:
                     return Verdict(request.command, Status.PASSED, "", other.cluster)
-                answer = self._nearest(programme, other)
-                if answer and (best is None or answer.distance < best.distance - self._tie):
+                answer = self._strict.solve(programme, other.cluster)
+                if answer and (best is None or self._is_nearer(answer, best, programme.target)):
                     best, active, cluster = answer, _name(other, row), other.cluster
-                    if not best.is_local:
+                    if not self._is_local(best, other):
                         break
         if best is None:
             thrusts = self._least_harmful(request, reading, trusted)
             return Verdict(thrusts, Status.RELAXED, active, cluster)
-        thrusts = command_for(model, request.speeds, best.thrusts)
+        thrusts = command_for(model, request.speeds, best.point)
         return Verdict(thrusts, Status.FILTERED, active, cluster)
 
-    def _nearest(self, programme: Programme, reading: Reading) -> _Answer | None:
-        solution = self._strict.solve(programme, reading.cluster)
-        if solution is None:
-            return None
-        point, active = solution
-        first, local = len(self._model.box), reading.table.local
-        is_local = any(row - first in local for row in active.tolist())
-        return _Answer(point, math.dist(point.tolist(), programme.target.tolist()), is_local)
+    def _is_local(self, solution: Solution, reading: Reading) -> bool:
+        """Whether one of the cluster's own rows binds, so that another cluster might do better."""
+        first = len(self._model.box)
+        return not reading.table.local.isdisjoint([row - first for row in solution.active.tolist()])
+
+    def _is_nearer(self, answer: Solution, best: Solution, target: Array1) -> bool:
+        goal = target.tolist()
+        return (
+            math.dist(answer.point.tolist(), goal)
+            < math.dist(best.point.tolist(), goal) - self._tie
+        )
 
     def _least_harmful(self, request: Request, reading: Reading, trusted: Array1) -> Array1 | None:
         model, table = self._model, reading.table

@@ -9,7 +9,7 @@ import numpy as np
 
 from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor.values import State
-from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion
+from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion, clamp
 from cbf_safety_filter.multirotor.vehicle.motors import MEMORY
 
 _FARTHEST = 1e9
@@ -36,7 +36,7 @@ def seconds(name: str, value: float, least: float) -> float:
     """Return a time, held between ``least`` and what the motors' history spans."""
     try:
         if math.isfinite(value):
-            return min(max(float(value), least), MEMORY)
+            return clamp(float(value), least, MEMORY)
     except (TypeError, OverflowError):
         pass
     raise StateError(f"{name} is {value!r}: give a finite number of seconds")
@@ -50,7 +50,7 @@ def _numbers(state: State, name: str, count: int, largest: float) -> Any:
             if math.hypot(*values) < largest:
                 return values
             if all(map(math.isfinite, values)):
-                return tuple(min(max(value, -largest), largest) for value in values)
+                return tuple(clamp(value, -largest, largest) for value in values)
     except (TypeError, ValueError, OverflowError):
         pass
     raise StateError(f"state.{name} is {given!r}: give {count} finite numbers")

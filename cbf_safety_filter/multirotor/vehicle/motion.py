@@ -30,7 +30,7 @@ class Motion(NamedTuple):
 
 @compilable
 def clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    return high if value > high or low > high else value if value > low else low
 
 
 @compilable

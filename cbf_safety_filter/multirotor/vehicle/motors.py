@@ -75,8 +75,8 @@ def impulse(motors: Motors, start_ago: float, end_ago: float) -> tuple[float, Ve
         duration, f, ax, ay, az = floats(motors.history[motors.newest - back])
         older = newer + duration
         if older > end_ago:
-            near = max(newer, end_ago)
-            span = min(older, start_ago) - near
+            near = newer if newer > end_ago else end_ago
+            span = (older if older < start_ago else start_ago) - near
             lever = span * (near - end_ago + 0.5 * span)
             lift += f * span
             x, y, z = x + ax * span, y + ay * span, z + az * span

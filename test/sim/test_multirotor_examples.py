@@ -1,4 +1,4 @@
-"""The quadrotor's examples run, and do what they say."""
+"""The multirotor's examples run, and do what they say."""
 
 import runpy
 from pathlib import Path

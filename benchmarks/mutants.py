@@ -1,0 +1,143 @@
+"""Disables each safety mechanism in turn, in a copy of the package, and runs the test for it.
+
+    python benchmarks/mutants.py [WORD ...]     those whose names hold a word, or all
+
+Exits 1 if a test still passes with its mechanism gone.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = "cbf_safety_filter"
+
+
+class Mutant(NamedTuple):
+    """A mechanism, the edit that disables it, and words from the name of the test that notices."""
+
+    name: str
+    file: str
+    old: str
+    new: str
+    test: str
+
+
+def _without(kind: str, test: str) -> Mutant:
+    """The constraint keeps its margin, and loses its rows."""
+    old = "for row in each.rows()"
+    return Mutant(kind, "core/table.py", old, f"{old} if row.name != {kind!r}", test)
+
+
+# fmt: off
+MUTANTS = (
+    _without("speed", "start_above_the_speed_limit or pushed_at_a_wall_arrives or keeps_every_limit"),
+    _without("tilt", "wall_gives_way_to_the_tilt"),
+    _without("tilt rate", "fast_roll_is_slowed"),
+    _without("floor", "once_above_the_floor"),
+    _without("ceiling", "ramming_a_sharp_corner"),
+    _without("yaw rate", "spin_about_the_thrust_axis"),
+    Mutant("walls", "constraints/walls.py", "{ONE: offset - margin}", "{ONE: offset + 99.0}",
+           "pushed_at_a_wall_arrives"),
+    Mutant("corner caps", "constraints/walls.py", "range(1, parts)", "range(0)",
+           "sharp_corner_is_approached"),
+    Mutant("hand-over cushion", "constraints/walls.py", "handover=cushions", "handover=()",
+           "no_cluster_takes"),
+    Mutant("margin for noise", "tuning/gains.py", "NOISE_SIGMAS * uncertainty.position_noise", "0.0",
+           "less_uncertainty_buys"),
+    Mutant("torque observer", "sensing/observer.py", "disturbance, force, torque)",
+           "disturbance, force, ZERO)", "mass_off_centre"),
+    Mutant("wind observer", "sensing/observer.py", "wind[0] + force[0], wind[1] + force[1]",
+           "0.0, 0.0", "steady_force and wind"),
+    Mutant("lift observer", "sensing/observer.py", "force[2] / GRAVITY", "0.0",
+           "steady_force and mass"),
+    Mutant("jump detection", "sensing/observer.py", "_has_jumped(gains, motion, expected, span)",
+           "False", "jump_in_the_velocity"),
+    Mutant("prediction", "outlook.py", "motion, ago)", "motion, 0.0)", "old_state_is_judged"),
+    Mutant("motor lead", "vehicle/prediction.py", "lag = model.lag", "lag = 0.0", "slow_motors"),
+    Mutant("slowest rotor", "vehicle/model.py", "_SLOWEST_SHARE * airframe", "0.0 * airframe",
+           "no_rotor_is_left"),
+    Mutant("thrust band", "core/thrust_band.py", "sink if flying else _NO_BOUND", "_NO_BOUND",
+           "weaken_the_braking"),
+    Mutant("take-off thrust cap", "core/thrust_band.py", "_NO_BOUND if flying else cap",
+           "_NO_BOUND", "adds_no_lift"),
+    Mutant("priorities", "constraints/base.py", "UPRIGHT = 300.0", "UPRIGHT = 1.0",
+           "wall_gives_way_to_the_tilt"),
+    Mutant("trusted target", "tick.py", "sent if obeying else command", "command", "has_no_say"),
+    Mutant("torque reserve", "core/relaxation.py", "_TORQUE_RESERVE * leaning", "0.0",
+           "keeps_thrust_in_hand"),
+    Mutant("solver fallback", "tick.py", 'pilot.track(disturbance, ahead, ZERO), "solver',
+           'command, "solver', "a_solver_failure_gives"),
+    Mutant("multiplier check", "../chain/active_set.py", "min(floats(multipliers)) < 0.0", "False",
+           "exact_one_to_a_millinewton"),
+    Mutant("recovery pilot", "tick.py", "pilot.head_for(disturbance, ahead, goal)", "command",
+           "returns_calmly"),
+    Mutant("eased bounds", "core/placement.py", "eased=True", "eased=False", "returns_calmly"),
+    Mutant("righting", "tick.py", "righting = pilot.track(disturbance, ahead, ZERO)",
+           "righting = sent", "is_righted"),
+    Mutant("floor closing in", "modes/floor_drop.py", "closing.most_drop)", "0.0)",
+           "floor_does_not_shove"),
+    Mutant("torque in mid-hop", "tick.py", "_HOP_LIFT if low else 0.0", "0.0", "in_mid_hop"),
+    Mutant("idle when fallen over", "tick.py", "[2] < SIDEWAYS", "[2] < -2.0", "lies_on_its_side"),
+    Mutant("catching a fall", "modes/ground.py", "motion.velocity[2] < -self._still_speed",
+           "False", "cutting_the_motors"),
+    Mutant("false touchdown", "modes/ground.py", "on_trial > 0.0", "False", "an_updraught"),
+    Mutant("blind levelling", "modes/blind.py", "pilot.track(disturbance, ahead, ahead.velocity)",
+           "5.0 * model.slowest", "without_a_state_it_levels"),
+    Mutant("unusable commands", "commands/rotors.py", "all(map(math.isfinite, thrusts))", "True",
+           "an_unusable_command"),
+    Mutant("refusing a retune", "retune.py", 'if broken := "tilt"', 'if broken := "" if 1 else ""',
+           "leaves_a_flying_vehicle_outside"),
+)
+# fmt: on
+
+
+def mutated(mutant: Mutant) -> tuple[Path, str]:
+    """Return a file's place under the root, and its text with the mechanism disabled."""
+    place = Path(PACKAGE, "multirotor", mutant.file)
+    source = (ROOT / place).read_text()
+    if source.count(mutant.old) != 1:
+        raise ValueError(f"{mutant.name}: {place} must hold {mutant.old!r} exactly once")
+    return place, source.replace(mutant.old, mutant.new)
+
+
+def noticed_by(mutant: Mutant) -> str:
+    """Return the first test that fails on an assertion, or an empty string."""
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (PACKAGE, "config"):
+            shutil.copytree(ROOT / part, Path(folder, part))
+        place, source = mutated(mutant)
+        Path(folder, place).write_text(source)
+        options = ["-qx", "--tb=no", "-p", "no:cacheprovider", "-k", mutant.test]
+        output = subprocess.run(
+            [sys.executable, "-m", "pytest", *options, ROOT / "test" / "multirotor"],
+            cwd=folder,  # Python looks here first.
+            env=os.environ | {"CBF_SAFETY_FILTER_COMPILE": "0", "COLUMNS": "400"},
+            capture_output=True,
+            text=True,
+        ).stdout
+    for line in output.splitlines():
+        test, _, cause = line.partition("::")[2].partition(" - ")
+        if line.startswith("FAILED") and cause.startswith(("assert", "Assertion", "Failed")):
+            return test
+    return ""
+
+
+def main(words: list[str]) -> int:
+    missed = 0
+    for mutant in MUTANTS:
+        if not words or any(word in mutant.name for word in words):
+            test = noticed_by(mutant)
+            missed += not test
+            print(f"{mutant.name:24}{test or 'NOT NOTICED'}", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
