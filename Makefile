@@ -45,6 +45,7 @@ demo: $(VENV)/.demo-ready
 
 test: lint $(VENV)/.test-ready
 	$(BIN)/python $(PYTEST)
+	CBF_SAFETY_FILTER_COMPILE=0 $(BIN)/python $(PYTEST) test/multirotor
 	@$(MAKE) --no-print-directory test-oldest
 
 test-oldest:

@@ -1,4 +1,4 @@
-"""A safety filter between an untrusted motor-level controller and a quadrotor's motors."""
+"""A safety filter between an untrusted motor-level controller and a multirotor's motors."""
 
 from cbf_safety_filter.errors import ConfigError, StateError
 
@@ -8,18 +8,18 @@ __all__ = ["ConfigError", "Result", "SafetyFilter", "State", "StateError", "Stat
 TYPE_CHECKING = False  # as typing's, which is slow to import
 if TYPE_CHECKING:
     from cbf_safety_filter.config import load_config
-    from cbf_safety_filter.quadrotor import Result, SafetyFilter, State, Status
+    from cbf_safety_filter.multirotor import Result, SafetyFilter, State, Status
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in (*__all__, "chain", "config", "quadrotor", "room"):
+        if name not in (*__all__, "chain", "config", "multirotor", "quadrotor", "room"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from importlib import import_module
 
         import_module(f"{__name__}.libraries").require_libraries()
         if name not in __all__:
             return import_module(f"{__name__}.{name}")
-        home = "config" if name == "load_config" else "quadrotor"
+        home = "config" if name == "load_config" else "multirotor"
         value = globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
         return value
 

@@ -9,7 +9,7 @@ PLOT = {"matplotlib": "3.5.1", "pillow": "9.0.1"}
 PROGRESS = {"tqdm": "4.57.0"}
 OLDEST = CORE | PLOT | PROGRESS
 
-# chain/qp.py calls OSQP below its Python wrapper, so each minor release must be tried first.
+# chain/solver.py calls OSQP below its Python wrapper, so each minor release must be tried first.
 TOO_NEW = {"osqp": "1.2"}
 
 

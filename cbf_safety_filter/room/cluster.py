@@ -26,3 +26,11 @@ class Cluster:
     name: str
     vertices: tuple[Point, ...]
     walls: tuple[Wall, ...]
+
+    def contains(self, x: float, y: float) -> bool:
+        """Whether a point is within the walls."""
+        for wall in self.walls:
+            nx, ny = wall.normal
+            if nx * x + ny * y + wall.offset < 0.0:
+                return False
+        return True
