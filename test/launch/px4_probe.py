@@ -32,7 +32,7 @@ class Px4Probe(Probe):
         """Wait for so many simulated seconds, however slowly they pass."""
         end = self.time + duration
         while self.time < end:
-            self.wait(lambda then=self.time: self.time > min(then + 1.0, end - 1e-6))
+            self.wait(lambda then=self.time: self.time >= min(then + 1.0, end))
 
     def trigger(self, service):
         return self.call(Trigger, service)
