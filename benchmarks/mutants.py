@@ -37,7 +37,7 @@ def _without(kind: str, test: str) -> Mutant:
 
 # fmt: off
 MUTANTS = (
-    _without("speed", "start_above_the_speed_limit or pushed_at_a_wall_arrives or keeps_every_limit"),
+    _without("speed", "a_long_dash"),
     _without("tilt", "wall_gives_way_to_the_tilt"),
     _without("tilt rate", "fast_roll_is_slowed"),
     _without("floor", "once_above_the_floor"),
@@ -49,8 +49,8 @@ MUTANTS = (
            "sharp_corner_is_approached"),
     Mutant("hand-over cushion", "constraints/walls.py", "handover=cushions", "handover=()",
            "no_cluster_takes"),
-    Mutant("margin for noise", "tuning/gains.py", "NOISE_SIGMAS * uncertainty.position_noise", "0.0",
-           "less_uncertainty_buys"),
+    Mutant("margin for noise", "tuning/gains.py", "NOISE_SIGMAS * uncertainty.position_noise",
+           "0.0", "less_uncertainty_buys"),
     Mutant("torque observer", "sensing/observer.py", "disturbance, force, torque)",
            "disturbance, force, ZERO)", "mass_off_centre"),
     Mutant("wind observer", "sensing/observer.py", "wind[0] + force[0], wind[1] + force[1]",
@@ -61,7 +61,7 @@ MUTANTS = (
            "False", "jump_in_the_velocity"),
     Mutant("prediction", "outlook.py", "motion, ago)", "motion, 0.0)", "old_state_is_judged"),
     Mutant("motor lead", "vehicle/prediction.py", "lag = model.lag", "lag = 0.0", "slow_motors"),
-    Mutant("slowest rotor", "vehicle/model.py", "_SLOWEST_SHARE * airframe", "0.0 * airframe",
+    Mutant("slowest rotor", "vehicle/airframe.py", "_SLOWEST_SHARE * self", "0.0 * self",
            "no_rotor_is_left"),
     Mutant("thrust band", "core/thrust_band.py", "sink if flying else _NO_BOUND", "_NO_BOUND",
            "weaken_the_braking"),
@@ -89,7 +89,7 @@ MUTANTS = (
            "False", "cutting_the_motors"),
     Mutant("false touchdown", "modes/ground.py", "on_trial > 0.0", "False", "an_updraught"),
     Mutant("blind levelling", "modes/blind.py", "pilot.track(disturbance, ahead, ahead.velocity)",
-           "5.0 * model.slowest", "without_a_state_it_levels"),
+           "motors.speeds**2 * 0.0 + 5.06", "without_a_state_it_levels"),
     Mutant("unusable commands", "commands/rotors.py", "all(map(math.isfinite, thrusts))", "True",
            "an_unusable_command"),
     Mutant("refusing a retune", "retune.py", 'if broken := "tilt"', 'if broken := "" if 1 else ""',
@@ -112,6 +112,7 @@ def noticed_by(mutant: Mutant) -> str:
     with tempfile.TemporaryDirectory() as folder:
         for part in (PACKAGE, "config"):
             shutil.copytree(ROOT / part, Path(folder, part))
+        shutil.copy(ROOT / "package.xml", folder)
         place, source = mutated(mutant)
         Path(folder, place).write_text(source)
         options = ["-qx", "--tb=no", "-p", "no:cacheprovider", "-k", mutant.test]

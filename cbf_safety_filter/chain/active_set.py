@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, floats, kernel
+from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, dot, floats, kernel
 
 UNDECIDED, OPTIMAL, INFEASIBLE = range(3)
 """What a guess has shown."""
@@ -27,15 +27,15 @@ def try_active_set(
     for correction in range(corrections + 1):
         binding = rows[active]
         multipliers, independent = _eliminate(
-            binding.dot(binding.T), lower[active] - binding.dot(target)
+            dot(binding, binding.T), lower[active] - dot(binding, target)
         )
         if not independent:
             break
         if len(active) and min(floats(multipliers)) < 0.0:
             active = active[active != active[multipliers.argmin()]]
             continue
-        point = target + multipliers.dot(binding)
-        slack = rows.dot(point) - lower
+        point = target + dot(multipliers, binding)
+        slack = dot(rows, point) - lower
         worst = slack.argmin()
         if slack[worst] >= -tolerance:
             return OPTIMAL, point, active
@@ -55,9 +55,9 @@ def _place_for(row: Array1, binding: Array2, multipliers: Array1) -> int:
     A row that is a combination of the binding rows must replace one that has a positive weight.
     If none has, no point meets them all: that is Farkas's lemma.
     """
-    overlap = binding.dot(row)
-    weights, _ = _eliminate(binding.dot(binding.T), overlap.copy())
-    if row.dot(row) - weights.dot(overlap) > _LEAST_PIVOT:
+    overlap = dot(binding, row)
+    weights, _ = _eliminate(dot(binding, binding.T), overlap.copy())
+    if dot(row, row) - dot(weights, overlap) > _LEAST_PIVOT:
         return len(binding)
     place, least = -1, np.inf
     for index, weight in enumerate(floats(weights)):

@@ -12,7 +12,7 @@ from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
 from cbf_safety_filter.chain.solver import Array as Array
 from cbf_safety_filter.compiler import Array1, Array2, Indices
 
-_CORRECTIONS = 4
+_CORRECTIONS = 6
 """Changes to the last active set before OSQP is called. With fewer, slow ticks are slower."""
 _MOST_ROUNDS = 12
 """Solves for one programme. Nearly all take one or two, so more means that the rows are cycling."""

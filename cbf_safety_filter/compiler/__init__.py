@@ -7,6 +7,7 @@ from cbf_safety_filter.compiler.marks import (
     Array3,
     Indices,
     compilable,
+    dot,
     floats,
     kernel,
 )
@@ -17,6 +18,7 @@ __all__ = [
     "Array3",
     "Indices",
     "compilable",
+    "dot",
     "floats",
     "kernel",
     "load_kernels",

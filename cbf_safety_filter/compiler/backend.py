@@ -1,4 +1,4 @@
-"""The one module that uses numba: it compiles the kernels, or loads them from a folder."""
+"""Compiles the kernels with numba, or loads them from a folder."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from functools import cache
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import llvmlite.binding
-import llvmlite.ir
 import numba
 import numpy as np
-import scipy.linalg.cython_blas  # noqa: F401 (or the first compiled product would import it)
-from numba.core import cgutils
-from numba.core.pythonapi import PythonAPI
 from numba.extending import overload, register_jitable
 
-from cbf_safety_filter.compiler.marks import COMPILABLE, KERNELS, floats
+from cbf_safety_filter.compiler.marks import COMPILABLE, KERNELS, dot, floats
+from cbf_safety_filter.compiler.products import dot_for
+
+_OPTIONS = {"error_model": "numpy"}
+"""No test before each division. The kernels divide by nothing that can be zero."""
 
 
 def platform() -> str:
@@ -47,7 +47,7 @@ def build(folder: str) -> list[Callable[..., Any]]:
     try:
         # `compile` returns the code for one signature, so that no call can start a compilation.
         return [
-            numba.njit(cache=True)(entry.source).compile(signature(entry.source))
+            numba.njit(cache=True, **_OPTIONS)(entry.source).compile(signature(entry.source))
             for entry in KERNELS
         ]
     finally:
@@ -57,8 +57,9 @@ def build(folder: str) -> list[Callable[..., Any]]:
 @cache
 def _register() -> None:
     overload(floats)(lambda array: lambda array: array)
+    overload(dot, strict=False)(dot_for)
     for function in COMPILABLE:
-        register_jitable(function)
+        register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def _numba_type(hint: Any) -> Any:
@@ -72,28 +73,6 @@ def _numba_type(hint: Any) -> Any:
     return {float: numba.float64, int: numba.int64, bool: numba.boolean}[hint]
 
 
-def _look_up_classes_once() -> None:
-    """Have the code that numba generates remember the class of each value that it returns.
-
-    Otherwise it finds the class by unpickling, for each array and named tuple on each call, which
-    is a third of a step. This changes numba, so it is done only in the process that compiles.
-    """
-    unserialize = PythonAPI.unserialize
-
-    def remembered(api: Any, pickled: Any) -> Any:
-        if not isinstance(pickled, llvmlite.ir.GlobalVariable):  # It is not a constant.
-            return unserialize(api, pickled)
-        slot = cgutils.add_global_variable(api.module, api.pyobj, "remembered_class")
-        slot.linkage, slot.initializer = "internal", api.get_null_object()
-        with api.builder.if_then(cgutils.is_null(api.builder, api.builder.load(slot))):
-            api.builder.store(unserialize(api, pickled), slot)
-        found = api.builder.load(slot)
-        api.incref(found)
-        return found
-
-    PythonAPI.unserialize = remembered
-
-
 def _exit_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
     os._exit(1)
@@ -103,5 +82,5 @@ if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in sys.argv[2:]:
         importlib.import_module(module)
-    _look_up_classes_once()
+    importlib.import_module("cbf_safety_filter.compiler.boxing").quicken_returns()
     build(sys.argv[1])

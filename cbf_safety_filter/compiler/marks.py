@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import wraps
+from functools import partial, update_wrapper
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
@@ -19,12 +18,21 @@ Indices = Annotated[NDArray[np.int64], "int64", 1]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-@dataclass
 class Kernel:
     """A function that Python calls, and what runs when it does."""
 
-    source: Callable[..., Any]
-    run: Callable[..., Any]
+    def __init__(self, source: Callable[..., Any]) -> None:
+        self.source = source
+        self.call: Any = update_wrapper(partial(source), source)
+        """What other modules import. Unlike a wrapper in Python, a partial costs no frame."""
+
+    @property
+    def run(self) -> Any:
+        return self.call.func
+
+    @run.setter
+    def run(self, code: Callable[..., Any]) -> None:
+        self.call.__setstate__((code, (), {}, vars(self.call)))  # Its `func` is read-only.
 
 
 KERNELS: list[Kernel] = []
@@ -42,14 +50,13 @@ def kernel(function: _Function) -> _Function:
 
     Those may be numbers, the arrays above, and tuples or named tuples of them.
     """
-    entry = Kernel(function, function)
-    KERNELS.append(entry)
+    KERNELS.append(Kernel(function))
+    return cast(_Function, KERNELS[-1].call)
 
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        return entry.run(*arguments)
 
-    return cast(_Function, call)
+def dot(a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
+    """Multiply vectors and matrices. It compiles to loops, which beat BLAS at this size."""
+    return a.dot(b)
 
 
 def floats(array: NDArray[Any]) -> Any:

@@ -8,9 +8,9 @@ from cbf_safety_filter.multirotor.core.table import build_tables
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
-from cbf_safety_filter.multirotor.sensing.observer import ObserverGains
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
+from cbf_safety_filter.multirotor.tuning.observer import observer_gains
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motion import Motion
@@ -24,9 +24,9 @@ class Design:
         self.tuned = tuned = fit_room(settings)
         self.airframe = airframe = Airframe(settings.vehicle)
         self.model = Model.of(settings, airframe)
-        self.observer = ObserverGains.of(settings, tuned.tuning)
+        self.observer = observer_gains(settings, tuned.tuning)
         self.constraints = constraints_for(tuned)
-        self.clusters = Clusters(settings.room, build_tables(tuned, self.constraints))
+        self.clusters = Clusters(settings.room, build_tables(tuned, airframe, self.constraints))
         self.floor_closing = FloorClosing.of(tuned)
         self.ground = GroundWatch(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)

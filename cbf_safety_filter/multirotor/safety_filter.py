@@ -7,7 +7,7 @@ import copy
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.compiler import load_kernels
-from cbf_safety_filter.multirotor.commands.rotors import rotor_thrusts
+from cbf_safety_filter.multirotor.commands.rotors import rotor_command
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Memory
@@ -36,7 +36,7 @@ class SafetyFilter:
         self.tuning, self.fits = design.tuned.tuning, design.tuned.fits
         self.compiled = load_kernels()
         """Whether the step runs as machine code."""
-        self._projector = Projector(design.model, design.clusters, design.airframe.weight)
+        self._projector = Projector(design.model, design.clusters, design.airframe)
         self.reset(True if settings.start_on_ground else None)
 
     def __copy__(self) -> SafetyFilter:
@@ -106,12 +106,11 @@ class SafetyFilter:
         span = (
             design.model.period if elapsed is None else seconds("elapsed", elapsed, _SHORTEST_TICK)
         )
-        asked = rotor_thrusts(nominal, len(design.airframe.idle))
-        command = None if asked is None else design.airframe.clip(asked)
+        command, clipped = rotor_command(nominal, design.airframe)
         self._memory, (thrusts, status, active) = tick(
             design, self._projector, self._memory, motion, ago, span, command
         )
-        if status is Status.PASSED and thrusts.tolist() != asked:
+        if clipped and status is Status.PASSED:
             status, active = Status.FILTERED, "thrust limit"
         return Result(thrusts.copy(), status, active)
 

@@ -9,12 +9,13 @@ from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Course, Memory
 from cbf_safety_filter.multirotor.modes.blind import begin_descent, fly_blind
-from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, DESCENT_SPEED, ROOM_TO_FALL
+from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, held, settled

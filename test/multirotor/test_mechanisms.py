@@ -39,10 +39,11 @@ def test_a_mass_off_centre_is_learnt_and_the_tilt_limit_holds(offset):
     def pilot(time, motion):
         return None if time < 5.0 else ram(time, motion)
 
-    flight = close_loop(X500, plant, Sensor(Conditions(), 100.0), pilot, SafetyFilter(X500), 9.0)
+    flight = close_loop(X500, plant, Sensor(Conditions(), 100.0), pilot, SafetyFilter(X500), 12.0)
+    rest = SafetyFilter(X500).tuning.rest_distance
     assert flight.speed[499] < 0.05
     assert flight.breaches == []
-    assert flight.margin_history["wall_m"][-1] < 0.25
+    assert flight.margin_history["wall_m"][-1] == pytest.approx(rest, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,12 @@ def test_a_pilot_cannot_weaken_the_braking_by_cutting_the_thrust():
         return ram(time, motion) if motion.x < 4.0 else idle(settings)
 
     assert filtered(settings, pilot, Motion.level(-4, 0, 25), 5.0).breaches == []
+
+
+def test_a_long_dash_is_held_just_under_the_speed_limit():
+    settings = x500(box(80, 20), rate=100.0)
+    flight = filtered(settings, Rammer(settings, goal=(90, 0, 2)), Motion.level(-30, 0, 2), 4.0)
+    assert 0.0 < flight.margins["speed_m_s"] < 0.5
 
 
 def test_a_spin_about_the_thrust_axis_is_held_to_its_limit():

@@ -6,6 +6,8 @@ import pytest
 from fleet import shipped
 from trials import VEHICLES, filtered
 
+from cbf_safety_filter.chain import qp
+from cbf_safety_filter.chain.active_set import UNDECIDED
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.chain.solver import Solver
 from cbf_safety_filter.sim import Conditions, RandomThrusts
@@ -22,7 +24,12 @@ def exact(programme, ease=0.0):
 
 
 @pytest.mark.parametrize("name", ["x500", "10 kg, weak"])
-def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(name, monkeypatch):
+@pytest.mark.parametrize("osqp_alone", [False, True])
+def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
+    name, osqp_alone, monkeypatch
+):
+    if osqp_alone:
+        monkeypatch.setattr(qp, "try_active_set", lambda guess, *_: (UNDECIDED, None, guess))
     settings = shipped(name) if name == "x500" else VEHICLES[name]
     solve, errors, relaxed, by_osqp = Workspace.solve, [], [], []
 
@@ -44,6 +51,6 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(name,
     start = random_start(settings.room, 1)._replace(wx=6.0)
     filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=conditions)
     assert len(errors) > 800
-    assert 50 < len(by_osqp) < len(errors)  # Both ways to an answer were checked.
+    assert (len(by_osqp) >= len(errors)) == osqp_alone
     assert max(errors) < 1e-3
     assert max(relaxed) < 1e-3

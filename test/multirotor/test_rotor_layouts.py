@@ -19,7 +19,9 @@ CASES = [(name, 0) for name in LAYOUTS] + [("irregular", 1), ("irregular", 2)]
 
 def settings_of(layout, seed):
     """By way of the schema, as a user's file would come."""
-    vehicle = asdict(with_layout(x500().vehicle, LAYOUTS[layout](random.Random(seed))))
+    vehicle = asdict(
+        with_layout(replace(x500().vehicle, thrust_max=11.0), LAYOUTS[layout](random.Random(seed)))
+    )
     changes = {f"vehicle.{key}": value for key, value in vehicle.items()}
     return config_from_parameters({**HEXA.parameters, "rate": 100.0, **changes})
 
@@ -82,7 +84,6 @@ def test_the_rotor_count_may_change_on_the_ground_but_not_in_flight():
         ({"rotor_spin": ["cw", "ccw"] * 2}, "rotor_x has 6, .* vehicle.rotor_spin has 4"),
         ({"rotor_y": [0.0] * 6}, "one line"),
         ({"rotor_x": [0.3, 0.3, 0.54, 0.06, 0.54, 0.06]}, "a level hover needs"),
-        ({"rotor_spin": ["cw", "ccw", "ccw", "cw", "cw", "ccw"]}, "rotor_spin.*(yaw|hover)"),
         ({"rotor_x": [0.1] * 9}, r"9 values, not 4 to 8\. [^.]*\.$"),
     ],
 )

@@ -20,7 +20,8 @@ CHECKED = json.loads((FILES / "check.json").read_text())
 NAMES = {
     "": "ConfigError Result SafetyFilter State StateError Status load_config",
     ".quadrotor": "GRAVITY Limits Result SafetyFilter Settings State Status Uncertainty Vehicle",
-    ".sim": "Conditions Flight Gust Jump Motion Pilot Plant Rammer RandomThrusts Sensor Tracker fly",
+    ".sim": "Conditions Flight Gust Jump Motion Pilot Plant Rammer RandomThrusts Sensor "
+    "Tracker fly",
     ".chain": "Ball Box Certificate ChainFilter Gains InfeasibleError Polytope PolytopeFilter "
     "UnionFilter certify tune tune_common_direction tune_pairwise tune_polytope tune_prism",
     ".room": "Room",

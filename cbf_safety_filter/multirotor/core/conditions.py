@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.chain.qp import Programme
-from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, floats, kernel
+from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, dot, floats, kernel
 from cbf_safety_filter.multirotor.core.thrust_band import ThrustBand, with_band
 from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL, Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
@@ -32,6 +32,10 @@ class Inputs(NamedTuple):
     tier_ends: Indices
     """Where each run of rows ends. The first run that objects to a command names the objection."""
     band: ThrustBand
+    box: Array2
+    """The identity and its negative: the rows that hold the thrusts within their limits."""
+    slowest: Array1
+    """As in ``Airframe``."""
 
 
 class Request(NamedTuple):
@@ -55,13 +59,13 @@ def conditions(
     ``barriers`` holds the offsets that the recursion gave.
     """
     target = effective_thrusts(model, request.speeds, request.command)
-    asked = request.chains.per_thrust.dot(target) + request.chains.drift
+    asked = dot(request.chains.per_thrust, target) + request.chains.drift
     offsets = all_offsets(model, inputs, barriers, request, asked[VERTICAL])
-    objection = _first_objection(inputs.directions.dot(asked) + offsets, inputs.tier_ends)
-    slow = request.flying and min(floats(request.command)) < max(floats(model.slowest))
+    objection = _first_objection(dot(inputs.directions, asked) + offsets, inputs.tier_ends)
+    slow = request.flying and min(floats(request.command)) < max(floats(inputs.slowest))
     if objection == NO_OBJECTION and not slow:
         return objection, None
-    rows, lower = thrust_rows(model, inputs.directions, offsets, request)
+    rows, lower = thrust_rows(model, inputs, offsets, request)
     if objection == NO_OBJECTION:
         if min(floats(target - lower[: len(target)])) >= 0.0:
             return objection, None
@@ -88,18 +92,18 @@ def rise_at(model: Model, chains: Chains, lift: float) -> float:
 
 @compilable
 def thrust_rows(
-    model: Model, directions: Array2, offsets: Array1, request: Request
+    model: Model, inputs: Inputs, offsets: Array1, request: Request
 ) -> tuple[Array2, Array1]:
     """Return the rotors' limits and then the table's rows, as rows on the effective thrusts.
 
     They have unit length, so that a violation is a distance in newtons.
     """
-    least, most = effective_range(model, request.speeds, request.flying)
-    rows = directions.dot(request.chains.per_thrust)
-    lengths = np.sqrt((rows * rows).dot(np.ones(len(least))))
-    lower = -(offsets + directions.dot(request.chains.drift)) / lengths
+    least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
+    rows = dot(inputs.directions, request.chains.per_thrust)
+    lengths = np.sqrt(dot(rows * rows, np.ones(len(least))))
+    lower = -(offsets + dot(inputs.directions, request.chains.drift)) / lengths
     return (
-        np.concatenate((model.box, rows / lengths.reshape(-1, 1))),
+        np.concatenate((inputs.box, rows / lengths.reshape(-1, 1))),
         np.concatenate((least, -most, lower)),
     )
 

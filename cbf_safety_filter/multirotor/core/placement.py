@@ -37,6 +37,8 @@ class Reading(NamedTuple):
     table: Table
     heights: Array2
     offsets: Array1
+    keeps: bool
+    """Whether the barriers alone can keep the vehicle, with no recovery."""
 
     def broken(self) -> str:
         """Name the foremost constraint whose safe set does not hold the state, if any."""
@@ -66,7 +68,7 @@ class Clusters:
         """Return where the vehicle belongs now. With no ``before``, it is looked for afresh."""
         if before is not None and not before.outside:
             reading = self._read(before.cluster, states)
-            if meets(reading.heights, reading.table.keep):
+            if reading.keeps:
                 return before, reading
         near = list(self._near(states))
         holders = [

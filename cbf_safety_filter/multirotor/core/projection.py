@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import NamedTuple
 
 from cbf_safety_filter.chain.qp import Solution, Workspace
 from cbf_safety_filter.chain.solver import TOLERANCE
@@ -13,6 +12,7 @@ from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, Request, co
 from cbf_safety_filter.multirotor.core.placement import Clusters, Reading
 from cbf_safety_filter.multirotor.core.relaxation import relaxed
 from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import command_for
@@ -27,24 +27,18 @@ _TIE = 1e-4
 """In weights. Clusters that share a wall give the same answer, and rounding must not choose one."""
 
 
-class Verdict(NamedTuple):
-    """What became of a command."""
-
-    thrusts: Array1 | None
-    """None if the solver failed."""
-    status: Status
-    active: str
-    cluster: int
+Verdict = tuple[Array1 | None, Status, str, int]
+"""The thrusts (None if the solver failed), what was done, the row that objected, the cluster."""
 
 
 class Projector:
     """Solves the programmes. All that it remembers is where to start the next search."""
 
-    def __init__(self, model: Model, clusters: Clusters, weight: float) -> None:
-        self._model, self._clusters, self._tie = model, clusters, _TIE * weight
-        rotors, slots = len(model.slowest), INPUT_COUNT + _SPARE_SLOTS
+    def __init__(self, model: Model, clusters: Clusters, airframe: Airframe) -> None:
+        self._model, self._clusters, self._tie = model, clusters, _TIE * airframe.weight
+        rotors, slots = len(airframe.hover), INPUT_COUNT + _SPARE_SLOTS
         slacks = next(iter(clusters.tables.values())).slacks.give.shape[1]
-        unit = weight / rotors
+        unit = airframe.weight / rotors
         self._strict = Workspace(rotors, rotors, slots, TOLERANCE * unit, _STRICT_RHO)
         self._relaxed = Workspace(
             rotors + slacks, rotors, INPUT_COUNT + slacks, _RELAXED_TOLERANCE * unit, _RELAXED_RHO
@@ -67,28 +61,23 @@ class Projector:
         model, cluster = self._model, reading.cluster
         row, programme = conditions(model, reading.table.inputs, reading.offsets, request)
         if programme is None:
-            return Verdict(request.command, Status.PASSED, "", cluster)
+            return request.command, Status.PASSED, "", cluster
         best, active = self._strict.solve(programme, cluster), _name(reading, row)
-        if may_hand_over and (best is None or self._is_local(best, reading)):
+        if may_hand_over and (best is None or _is_local(best, reading)):
             for other in self._clusters.neighbours(cluster, request.chains.states):
                 row, programme = conditions(model, other.table.inputs, other.offsets, request)
                 if programme is None:
-                    return Verdict(request.command, Status.PASSED, "", other.cluster)
+                    return request.command, Status.PASSED, "", other.cluster
                 answer = self._strict.solve(programme, other.cluster)
                 if answer and (best is None or self._is_nearer(answer, best, programme.target)):
                     best, active, cluster = answer, _name(other, row), other.cluster
-                    if not self._is_local(best, other):
+                    if not _is_local(best, other):
                         break
         if best is None:
             thrusts = self._least_harmful(request, reading, trusted)
-            return Verdict(thrusts, Status.RELAXED, active, cluster)
+            return thrusts, Status.RELAXED, active, cluster
         thrusts = command_for(model, request.speeds, best.point)
-        return Verdict(thrusts, Status.FILTERED, active, cluster)
-
-    def _is_local(self, solution: Solution, reading: Reading) -> bool:
-        """Whether one of the cluster's own rows binds, so that another cluster might do better."""
-        first = len(self._model.box)
-        return not reading.table.local.isdisjoint([row - first for row in solution.active.tolist()])
+        return thrusts, Status.FILTERED, active, cluster
 
     def _is_nearer(self, answer: Solution, best: Solution, target: Array1) -> bool:
         goal = target.tolist()
@@ -106,3 +95,8 @@ class Projector:
 
 def _name(reading: Reading, row: int) -> str:
     return "rotor speed" if row == SLOW_ROTOR else reading.table.names[row]
+
+
+def _is_local(solution: Solution, reading: Reading) -> bool:
+    """Whether one of the cluster's own rows binds, so that another cluster might do better."""
+    return not reading.table.local_in_programme.isdisjoint(solution.active.tolist())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.chain.qp import Programme
-from cbf_safety_filter.compiler import Array1, Array2, floats, kernel
+from cbf_safety_filter.compiler import Array1, Array2, dot, floats, kernel
 from cbf_safety_filter.multirotor.core.conditions import (
     Inputs,
     Request,
@@ -44,19 +44,21 @@ def relaxed(
 ) -> Programme:
     """Return the programme in the thrusts and the slacks, whose target is the trusted command."""
     chains, band = request.chains, inputs.band
-    asked = chains.per_thrust.dot(effective_thrusts(model, request.speeds, request.command))
+    asked = dot(chains.per_thrust, effective_thrusts(model, request.speeds, request.command))
     offsets = all_offsets(model, inputs, barriers, request, (asked + chains.drift)[VERTICAL])
     offsets = np.maximum(offsets, slacks.least_offsets)
 
     leaning = min(math.hypot(chains.states[TILT], chains.states[TILT + 1]) / band.full_tilt, 1.0)
-    flat_out = model.effects.dot(effective_range(model, request.speeds, request.flying)[1])[0]
+    flat_out = dot(
+        model.effects, effective_range(model, request.speeds, inputs.slowest, request.flying)[1]
+    )[0]
     most_rise = rise_at(model, chains, (1.0 - _TORQUE_RESERVE * leaning) * flat_out)
     offsets[band.sink_row] = max(offsets[band.sink_row], -most_rise)
     for row in floats(band.upward):
         offsets[row] = max(offsets[row], -most_rise)
 
-    rows, lower = thrust_rows(model, inputs.directions, offsets, request)
+    rows, lower = thrust_rows(model, inputs, offsets, request)
     count = slacks.give.shape[1]
-    give = np.concatenate((np.zeros((len(model.box), count)), slacks.give))
+    give = np.concatenate((np.zeros((len(inputs.box), count)), slacks.give))
     target = np.concatenate((effective_thrusts(model, request.speeds, trusted), np.zeros(count)))
     return Programme(np.concatenate((rows, give), axis=1), lower, target)

@@ -19,6 +19,7 @@ from cbf_safety_filter.multirotor.core.conditions import Inputs
 from cbf_safety_filter.multirotor.core.relaxation import Slacks
 from cbf_safety_filter.multirotor.core.thrust_band import BAND_ROWS, ThrustBand
 from cbf_safety_filter.multirotor.tuning.clusters import Fit, Tuned
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.chains import (
     INPUT_COUNT,
     SNAP,
@@ -83,7 +84,9 @@ class _Columns(NamedTuple):
 class Table:
     """Every row that holds in one cluster. Nothing in it changes once it is built."""
 
-    def __init__(self, fit: Fit, given: list[_Entry], parts: Iterable[_Columns]) -> None:
+    def __init__(
+        self, fit: Fit, airframe: Airframe, given: list[_Entry], parts: Iterable[_Columns]
+    ) -> None:
         order = sorted(range(len(given)), key=lambda index: given[index].group)
         entries = [given[index] for index in order]
         weights, levels, thresholds, eased, by_input = (
@@ -95,8 +98,8 @@ class Table:
         self.priorities = [entry.priority for entry in entries]
         self.local = frozenset(index for index, entry in enumerate(entries) if entry.is_local)
         """The rows that another cluster would replace."""
-        self.barriers = Barriers(weights.reshape(STATE_COUNT, -1), levels, eased)
-        self.inside, self.keep, self.recovered, self.start, self.handover = thresholds
+        self.inside, keep, self.recovered, self.start, self.handover = thresholds
+        self.barriers = Barriers(weights.reshape(STATE_COUNT, -1), levels, eased, keep)
 
         groups = [entry.group for entry in entries]
         chains = np.array([chain for chain, _ in groups])
@@ -106,12 +109,16 @@ class Table:
         # All the rows on the snap share a unit, and so one tier. The others have one a priority.
         ends = [int((chains == SNAP).sum())]
         ends += [len(groups) - groups[::-1].index(g) for g in sorted(set(groups)) if g[0] != SNAP]
+        identity = np.eye(len(airframe.slowest))
         self.inputs = Inputs(
             directions=np.ascontiguousarray(by_input.T),
             least_offsets=np.array([-entry.row.most_demand for entry in entries]),
             tier_ends=np.array(ends, dtype=np.int64),
             band=ThrustBand.of(fit.tuning, band, pushes),
+            box=np.vstack((identity, -identity)),
+            slowest=airframe.slowest,
         )
+        self.local_in_programme = frozenset(len(self.inputs.box) + row for row in self.local)
         most_snap = _MOST_RELAXED_SNAP * fit.tuning.horizontal.levels[2].authority
         kinds = sorted(set(groups))
         self.slacks = Slacks(
@@ -120,7 +127,9 @@ class Table:
         )
 
 
-def build_tables(tuned: Tuned, constraints: Sequence[Constraint]) -> dict[int, Table]:
+def build_tables(
+    tuned: Tuned, airframe: Airframe, constraints: Sequence[Constraint]
+) -> dict[int, Table]:
     """Return the table of each cluster that can be flown, by its index in the room."""
     shared = [_Entry(row, priority) for row, priority in BAND_ROWS]
     shared += [_Entry(row, each.priority) for each in constraints for row in each.rows()]
@@ -131,5 +140,5 @@ def build_tables(tuned: Tuned, constraints: Sequence[Constraint]) -> dict[int, T
             for each in constraints
             for row in each.cluster_rows(fit)
         ]
-        tables[index] = Table(fit, shared + local, (shared_columns, _Columns.of(local)))
+        tables[index] = Table(fit, airframe, shared + local, (shared_columns, _Columns.of(local)))
     return tables

@@ -8,11 +8,10 @@ from dataclasses import replace
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
 from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import Motion
 
-DESCENT_SPEED = 0.4
-"""m/s, in a landing."""
 ROOM_TO_FALL = 0.15
 """Metres above the floor in which a vehicle that was wrongly left idling is caught."""
 CARRIED_STRENGTH = 1.6

@@ -20,16 +20,29 @@ _SHORTEST_QUATERNION = 1e-6
 
 def checked(state: State) -> Motion:
     """Return the state with a unit quaternion."""
-    x, y, z, w = _numbers(state, "orientation", 4, _FARTHEST)
+    position, velocity, (x, y, z, w), spin = _ordinary(state) or (
+        _numbers(state, "position", 3, _FARTHEST),
+        _numbers(state, "velocity", 3, FASTEST),
+        _numbers(state, "orientation", 4, _FARTHEST),
+        _numbers(state, "angular_velocity", 3, FASTEST),
+    )
     norm = math.hypot(x, y, z, w)
     if norm < _SHORTEST_QUATERNION:
         raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
-    return Motion(
-        _numbers(state, "position", 3, _FARTHEST),
-        _numbers(state, "velocity", 3, FASTEST),
-        (x / norm, y / norm, z / norm, w / norm),
-        _numbers(state, "angular_velocity", 3, FASTEST),
-    )
+    return Motion(position, velocity, (x / norm, y / norm, z / norm, w / norm), spin)
+
+
+def _ordinary(state: Any) -> Any:
+    """Return the fields if they are tuples of floats of an ordinary size, which need no work."""
+    try:
+        p, v, q, w = state.position, state.velocity, state.orientation, state.angular_velocity
+        if type(p) is type(v) is type(q) is type(w) is tuple and len(p) == len(v) == len(w) == 3:
+            values = p + v + q + w
+            if len(q) == 4 and type(sum(values)) is float and math.hypot(*values) < FASTEST:
+                return p, v, q, w
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        pass
+    return None
 
 
 def seconds(name: str, value: float, least: float) -> float:

@@ -9,8 +9,7 @@ import math
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1, compilable, kernel
-from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.tuning.gains import Tuning
+from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED, Disturbance, Model
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
@@ -25,16 +24,10 @@ from cbf_safety_filter.multirotor.vehicle.prediction import stride
 
 _WEAKEST, _STRONGEST = 0.5, 1.8
 """The range of the lift's strength. Beyond it, something else carries or holds the vehicle."""
-_TRIM_SHARE = 0.5
-"""The share of the torque at hand that may be put down to a bias, so that some is left to steer."""
 _LONGEST_GAP = 0.25
 """Seconds between two states beyond which nothing is learnt from their difference."""
 _SAME_SAMPLE = 0.25
 """Periods within which two equal states are one sample, given twice."""
-_JUMP_SIGMAS = 10.0
-"""The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
-_LEAST_POSITION_JUMP, _LEAST_VELOCITY_JUMP = 0.02, 0.1
-"""In m and m/s. The barriers absorb a smaller step, even with no margin for noise."""
 _STEADY_TIME = 4.0
 """Seconds over which the trim is averaged: longer than a manoeuvre."""
 
@@ -50,20 +43,6 @@ class ObserverGains(NamedTuple):
     position_gate: float
     velocity_gate: float
     timing_error: float
-
-    @staticmethod
-    def of(settings: Settings, tuning: Tuning) -> ObserverGains:
-        uncertainty = settings.uncertainty
-        return ObserverGains(
-            force_bandwidth=tuning.force_bandwidth,
-            torque_bandwidth=tuning.torque_bandwidth,
-            most_wind=tuning.acceleration,
-            most_tilting_trim=_TRIM_SHARE * tuning.tilting,
-            most_yawing_trim=_TRIM_SHARE * tuning.yawing,
-            position_gate=_LEAST_POSITION_JUMP + _JUMP_SIGMAS * uncertainty.position_noise,
-            velocity_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.velocity_noise,
-            timing_error=max(uncertainty.state_age_periods, 1.0) / settings.rate,
-        )
 
 
 class Estimate(NamedTuple):

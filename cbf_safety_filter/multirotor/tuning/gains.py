@@ -20,6 +20,8 @@ SIDES = 16
 INSCRIBED = math.cos(math.pi / SIDES)
 NOISE_SIGMAS = 3.0
 """Standard deviations of noise that a margin allows for."""
+DESCENT_SPEED = 0.4
+"""m/s, in a landing: gentle on the legs, and clear of the noise in the velocity."""
 DEEPEST_SINK, STEEPEST_RISE = 0.6 * GRAVITY, GRAVITY
 """The vertical accelerations allowed when level. Beyond them, the rotors have no torque at hand."""
 

@@ -11,6 +11,9 @@ from cbf_safety_filter.compiler import Array1, Array2
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.settings import GRAVITY, Vehicle
 
+_SLOWEST_SHARE = 0.2
+"""The share of its hover thrust below which a rotor's response is not trusted."""
+
 
 class Airframe:
     """The linear map from thrusts to lift (m/s^2 along body z) and angular accelerations."""
@@ -34,6 +37,8 @@ class Airframe:
         self.weight = vehicle.mass * GRAVITY
         self.hover: Array1 = mixer[:, 0] * GRAVITY
         self.idle: Array1 = np.full(vehicle.rotor_count, self.low)
+        self.slowest: Array1 = np.maximum(_SLOWEST_SHARE * self.hover, self.low)
+        """The thrust that each rotor is kept above in flight."""
         self.most_load = self.high / float(self.hover.max())
         self.least_load = self.low / float(self.hover.min())
         """The thrust with no torque, in weights."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable
+from cbf_safety_filter.compiler import Array1, Array2, compilable, dot
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
@@ -81,5 +81,5 @@ def as_chains(model: Model, disturbance: Disturbance, motion: Motion, floor_drop
     return Chains(
         np.array(horizontal + disturbance.wind + (z, vz, r, floor_drop, 1.0)),
         np.array(drift),
-        np.array(per_acceleration).dot(model.effects),
+        dot(np.array(per_acceleration), model.effects),
     )

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from cbf_safety_filter.compiler import Array1, Array2, compilable
+from cbf_safety_filter.compiler import Array2, compilable
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Pair, Vector
-
-_SLOWEST_SHARE = 0.2
-"""The share of its hover thrust below which a rotor's response is not trusted."""
 
 
 class Model(NamedTuple):
@@ -23,23 +18,16 @@ class Model(NamedTuple):
     gyroscopic: Vector
     low: float
     high: float
-    box: Array2
-    """The identity and its negative: the rows that hold the thrusts within their limits."""
-    slowest: Array1
-    """The thrust that each rotor is kept above in flight."""
     lag: float
     period: float
 
     @staticmethod
     def of(settings: Settings, airframe: Airframe) -> Model:
-        identity = np.eye(settings.vehicle.rotor_count)
         return Model(
             airframe.effects,
             airframe.gyroscopic,
             airframe.low,
             airframe.high,
-            np.vstack((identity, -identity)),
-            np.maximum(_SLOWEST_SHARE * airframe.hover, airframe.low),
             float(settings.vehicle.motor_time_constant),
             1.0 / settings.rate,
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable, floats, kernel
+from cbf_safety_filter.compiler import Array1, Array2, compilable, dot, floats, kernel
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motion import Vector, clamp
 
@@ -33,7 +33,7 @@ def settled(model: Model, thrusts: Array1, delay: float) -> Motors:
     """Return motors that have given these thrusts all along."""
     spans = math.ceil((MEMORY + delay) / model.period) + 2
     history = np.zeros((spans, 1 + len(model.effects)))
-    history[0] = math.inf, *model.effects.dot(thrusts)
+    history[0] = math.inf, *dot(model.effects, thrusts)
     return Motors(np.sqrt(thrusts), history, 0)
 
 
@@ -62,7 +62,7 @@ def held(model: Model, motors: Motors, command: Array1, duration: float) -> Moto
         thrusts[rotor] = asked + gap * (2.0 * goal * mean + gap * mean_square)
     history, newest = motors.history.copy(), (motors.newest + 1) % len(motors.history)
     history[newest, 0] = duration
-    for axis, acceleration in enumerate(floats(model.effects.dot(thrusts))):
+    for axis, acceleration in enumerate(floats(dot(model.effects, thrusts))):
         history[newest, 1 + axis] = acceleration
     return Motors(speeds, history, newest)
 
@@ -114,18 +114,20 @@ def effective_thrusts(model: Model, speeds: Array1, command: Array1) -> Array1:
 
 
 @compilable
-def effective_range(model: Model, speeds: Array1, flying: bool) -> tuple[Array1, Array1]:
+def effective_range(
+    model: Model, speeds: Array1, slowest: Array1, flying: bool
+) -> tuple[Array1, Array1]:
     """Return the least and the greatest effective thrust of each rotor.
 
-    In flight no rotor may nearly stop: how it spins up again differs most between vehicles.
+    In flight none may fall below ``slowest``: how it spins up from there differs between vehicles.
     """
-    left, slowest = decay(model), floats(model.slowest)
+    left, floors = decay(model), floats(slowest)
     least, most = np.empty(len(speeds)), np.empty(len(speeds))
     for rotor, speed in enumerate(floats(speeds)):
         low, high = effective(model.low, speed, left), effective(model.high, speed, left)
         if flying:
-            spare = max(speed * speed - slowest[rotor], 0.0)
-            low = clamp(slowest[rotor] - spare * left / (1.0 - left), low, high)
+            spare = max(speed * speed - floors[rotor], 0.0)
+            low = clamp(floors[rotor] - spare * left / (1.0 - left), low, high)
         least[rotor], most[rotor] = low, high
     return least, most
 

@@ -6,7 +6,7 @@ filter bounds a vehicle that is one lag ahead, and each convex bound carries ove
 
 from __future__ import annotations
 
-from cbf_safety_filter.compiler import Array1, compilable, floats
+from cbf_safety_filter.compiler import Array1, compilable, dot, floats
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
@@ -75,7 +75,7 @@ def lead(model: Model, speeds: Array1, disturbance: Disturbance, motion: Motion)
     """Return the motion one motor lag ahead."""
     (x, y, z), (vx, vy, vz), orientation, (p, q, r) = motion
     lag = model.lag
-    lift, roll, pitch, yaw = floats(model.effects.dot(speeds * speeds))
+    lift, roll, pitch, yaw = floats(dot(model.effects, speeds * speeds))
     lift *= disturbance.strength
     bx, by, bz = thrust_axis(orientation)
     wind_x, wind_y = disturbance.wind

@@ -1,0 +1,46 @@
+"""Makes a kernel's return to Python cheap. Left to numba, that is a third of a step.
+
+This changes numba itself, so it is done only in the process that compiles.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import llvmlite.ir
+from numba.core import boxing, cgutils, pythonapi, types
+
+_unserialize = pythonapi.PythonAPI.unserialize
+
+
+def quicken_returns() -> None:
+    """Change how the code that numba generates from now on builds its results."""
+    pythonapi.PythonAPI.unserialize = _unserialize_once
+    for kind in (types.NamedTuple, types.NamedUniTuple):
+        pythonapi._boxers.functions[kind] = _box_named_tuple
+
+
+def _unserialize_once(api: Any, pickled: Any) -> Any:
+    """Remember the class of an array or a named tuple, which numba would unpickle on each call."""
+    if not isinstance(pickled, llvmlite.ir.GlobalVariable):  # It is not a constant.
+        return _unserialize(api, pickled)
+    slot = cgutils.add_global_variable(api.module, api.pyobj, "unpickled")
+    slot.linkage, slot.initializer = "internal", api.get_null_object()
+    with api.builder.if_then(cgutils.is_null(api.builder, api.builder.load(slot))):
+        api.builder.store(_unserialize(api, pickled), slot)
+    found = api.builder.load(slot)
+    api.incref(found)
+    return found
+
+
+def _box_named_tuple(kind: Any, value: Any, context: Any) -> Any:
+    """Call ``tuple.__new__(cls, items)``, and not the class, whose constructor is in Python."""
+    api = context.pyapi
+    new, cls = (
+        api.unserialize(api.serialize_object(x)) for x in (tuple.__new__, kind.instance_class)
+    )
+    items = boxing.box_tuple(kind, value, context)
+    result = api.call_function_objargs(new, (cls, items))
+    for reference in (new, cls, items):
+        api.decref(reference)
+    return result
