@@ -50,7 +50,7 @@ MUTANTS = (
     Mutant("hand-over cushion", "constraints/walls.py", "handover=cushions", "handover=()",
            "no_cluster_takes"),
     Mutant("margin for noise", "tuning/gains.py", "NOISE_SIGMAS * uncertainty.position_noise",
-           "0.0", "less_uncertainty_buys"),
+           "0.0", "a_noisier_state"),
     Mutant("torque observer", "sensing/observer.py", "disturbance, force, torque)",
            "disturbance, force, ZERO)", "mass_off_centre"),
     Mutant("wind observer", "sensing/observer.py", "wind[0] + force[0], wind[1] + force[1]",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter.chain.active_set import OPTIMAL, UNDECIDED, try_active_set
+from cbf_safety_filter.chain.active_set import INFEASIBLE, OPTIMAL, try_active_set
 from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
 from cbf_safety_filter.chain.solver import Array as Array
 from cbf_safety_filter.compiler import Array1, Array2, Indices
@@ -70,8 +70,10 @@ class Workspace:
         guess = self._active.get(key, _NO_ROWS)
         outcome, point, active = try_active_set(guess, _CORRECTIONS, *programme, exact)
         self._active[key] = active
-        if outcome != UNDECIDED:
-            return Solution(point, active) if outcome == OPTIMAL else None
+        if outcome == OPTIMAL:
+            return Solution(point, active)
+        if outcome == INFEASIBLE and not or_best:
+            return None
         solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
         if solution is None:
             return None

@@ -86,6 +86,8 @@ def test_a_noisier_state_is_given_wider_margins():
     flight = filtered(noisy, pilot, Motion.level(1, 0, 1.5), 5.0, conditions=conditions)
     assert min(flight.margins["wall_m"], flight.margins["floor_m"]) > 3 * 0.03
     assert Status.RECOVERING not in flight.statuses
+    wider, usual = (SafetyFilter(each).tuning.position_margin for each in (noisy, x500()))
+    assert wider - usual == pytest.approx(3 * (0.03 - 0.005))
 
 
 def test_no_rotor_is_left_at_a_crawl_from_which_its_response_is_unknown():

@@ -92,7 +92,10 @@ def test_a_pilot_cannot_weaken_the_braking_by_cutting_the_thrust():
     def pilot(time, motion):
         return ram(time, motion) if motion.x < 4.0 else idle(settings)
 
-    assert filtered(settings, pilot, Motion.level(-4, 0, 25), 5.0).breaches == []
+    flight = filtered(settings, pilot, Motion.level(-4, 0, 25), 5.0)
+    sinking = -np.diff(flight.velocity[:, 2]) * settings.rate
+    assert sinking[flight.tilt_deg[1:] > 20.0].max() < 0.4 * GRAVITY
+    assert flight.breaches == []
 
 
 def test_a_long_dash_is_held_just_under_the_speed_limit():
@@ -157,17 +160,19 @@ def test_the_floor_does_not_shove_a_vehicle_that_has_just_risen_past_it():
 def test_a_pilot_who_cuts_the_thrust_in_mid_hop_is_left_some_torque():
     safety = SafetyFilter(X500)
     safety.step(Motion.level(0, 0, 0).as_state(), hover(X500))
-    result = safety.step(leaning(0.2, 25, wx=3.0).as_state(), idle(X500))
+    result = safety.step(leaning(0.05, 25, wx=2.0, vz=0.5).as_state(), idle(X500))
+    assert result.status is Status.FILTERED
     assert result.thrusts @ X500.vehicle.rotor_y < -0.5
-    assert result.thrusts.sum() < 0.8 * X500.vehicle.mass * GRAVITY
+    assert result.thrusts.sum() < 0.6 * X500.vehicle.mass * GRAVITY
 
 
 def test_below_the_floor_the_filter_adds_no_lift_to_the_pilots():
     safety = SafetyFilter(X500)
     safety.step(Motion.level(0, 0, 0).as_state(), hover(X500))
-    rolling = leaning(0.05, 20, wx=2.0, vz=0.5).as_state()
-    totals = [safety.step(rolling, [0.2, 4.0, 4.0, 0.2]).thrusts.sum() for _ in range(30)]
-    assert max(totals[15:]) < 1.02 * 8.4
+    rolling, weak = leaning(0.05, 25, wx=2.0, vz=0.5).as_state(), [3.6, 3.6, 0.2, 0.2]
+    *_, result = (safety.step(rolling, weak) for _ in range(30))
+    assert result.active
+    assert result.thrusts.sum() < sum(weak)
 
 
 def test_a_vehicle_that_lies_on_its_side_is_left_idling():

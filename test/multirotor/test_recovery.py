@@ -27,6 +27,7 @@ def test_it_returns_calmly_from_outside_while_the_pilot_pushes_outward(name, whe
     conditions = Conditions.draw(settings.uncertainty, len(name + where))
     flight = filtered(settings, pilot, Motion.level(x, y, z, 1.0), 5.0, conditions=conditions)
     assert flight.statuses[0] is Status.RECOVERING
+    assert flight.entry_time is not None
     assert flight.entry_time < 4.0
     assert fastest(flight) <= 2.0
     assert flight.margins["tilt_deg"] >= 0.0
