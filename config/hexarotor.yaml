@@ -21,5 +21,5 @@
     room:
       floor: 0.5                # bounds on the centre of mass, m
       ceiling: 3.5
-      clearance: 0.4            # m; the blade tips reach 0.395 m
+      clearance: 0.42           # m; the blade tips reach 0.402 m
       outline: [-5.0, -4.0, 5.0, -4.0, 5.0, 4.0, -5.0, 4.0]

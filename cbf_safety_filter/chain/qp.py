@@ -77,9 +77,11 @@ class Workspace:
         solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
         if solution is None:
             return None
+        outcome, point, active = try_active_set(solution.active, _CORRECTIONS, *programme, exact)
+        if outcome == OPTIMAL:
+            solution = Solution(point, active)
         self._active[key] = solution.active
-        outcome, point, _ = try_active_set(solution.active, 0, *programme, exact)
-        return Solution(point, solution.active) if outcome == OPTIMAL else solution
+        return solution
 
     def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
         rows, lower, target = programme

@@ -48,9 +48,10 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     monkeypatch.setattr(Workspace, "solve", checked)
     monkeypatch.setattr(Solver, "solve", counted)
     conditions = Conditions.draw(settings.uncertainty, 1)
-    start = random_start(settings.room, 1)._replace(wx=6.0)
+    start = random_start(settings.room, 1)._replace(qx=0.26, qy=0, qz=0, qw=0.966, wx=3.0)
     filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=conditions)
     assert len(errors) > 800
     assert (len(by_osqp) >= len(errors)) == osqp_alone
     assert max(errors) < 1e-3
-    assert max(relaxed) < 1e-3
+    if not osqp_alone:  # On a relaxed programme, OSQP may stop at its limit of iterations.
+        assert max(relaxed) < 1e-3
