@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter.chain.active_set import OPTIMAL, UNDECIDED, try_active_set
+from cbf_safety_filter.chain.active_set import INFEASIBLE, OPTIMAL, try_active_set
 from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
 from cbf_safety_filter.chain.solver import Array as Array
 from cbf_safety_filter.compiler import Array1, Array2, Indices
 
-_CORRECTIONS = 4
+_CORRECTIONS = 6
 """Changes to the last active set before OSQP is called. With fewer, slow ticks are slower."""
 _MOST_ROUNDS = 12
 """Solves for one programme. Nearly all take one or two, so more means that the rows are cycling."""
@@ -70,14 +70,18 @@ class Workspace:
         guess = self._active.get(key, _NO_ROWS)
         outcome, point, active = try_active_set(guess, _CORRECTIONS, *programme, exact)
         self._active[key] = active
-        if outcome != UNDECIDED:
-            return Solution(point, active) if outcome == OPTIMAL else None
+        if outcome == OPTIMAL:
+            return Solution(point, active)
+        if outcome == INFEASIBLE and not or_best:
+            return None
         solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
         if solution is None:
             return None
+        outcome, point, active = try_active_set(solution.active, _CORRECTIONS, *programme, exact)
+        if outcome == OPTIMAL:
+            solution = Solution(point, active)
         self._active[key] = solution.active
-        outcome, point, _ = try_active_set(solution.active, 0, *programme, exact)
-        return Solution(point, solution.active) if outcome == OPTIMAL else solution
+        return solution
 
     def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
         rows, lower, target = programme
