@@ -94,15 +94,17 @@ def hostile(trial):
     """Ground to ground, with a pause of 2 s at speed."""
     probe, began, wall = trial.probe, trial.probe.time, time.monotonic()
     probe.fly(3.0)
-    speed = (probe.time - began) / (time.monotonic() - wall)
     # Random thrusts seldom reach the rammer's speed.
     probe.wait(lambda: probe.speed > 2.0 or (probe.speed > 1.0 and probe.time > began + 15.0))
+    wall -= time.monotonic()
     trial.gazebo.pause(True)
     probe.spin(2.0)
     paused_at = probe.speed
     trial.gazebo.pause(False)
+    wall += time.monotonic()
     probe.fly(max(began + HOSTILE_S - probe.time, 5.0))
     landing_at, report = probe.time, probe.report()
+    speed = (landing_at - began) / (time.monotonic() - wall)
     assert probe.trigger("land").success
     probe.wait(lambda: probe.report().get("px4_armed") == "False")
     _, motion, verdict = trial.judge(landing_at)

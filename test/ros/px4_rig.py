@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -115,13 +116,18 @@ class Rig:
                 listeners[:] = [lambda message, topic=topic: missed.append((topic, message))]
         return missed
 
-    def stall(self, seconds):
-        """Freeze the node. It wakes in the worst order: timers, old odometry, then the newest."""
+    @contextmanager
+    def frozen(self):
+        """Let the node do and hear nothing for a while. Yields what it misses."""
         timers, listeners = self.node.timers, {k: v[:] for k, v in self.graph.listeners.items()}
-        missed = self.kill_node()
-        self.run(seconds)
+        yield self.kill_node()
         self.node.timers = timers
         self.graph.listeners.update(listeners)
+
+    def stall(self, seconds):
+        """Freeze the node. It wakes in the worst order: timers, old odometry, then the newest."""
+        with self.frozen() as missed:
+            self.run(seconds)
         self._fire_timers()
         old = [pair for pair in missed if pair[0].endswith("odometry")][:1]
         for topic, message in [*old, *dict(missed).items()]:

@@ -70,6 +70,25 @@ def test_after_a_stall_that_px4_may_have_noticed_it_stays_out(indoors, clock, se
     assert_stays_out(rig)
 
 
+@pytest.mark.parametrize("clock", [{}, ON_PX4_CLOCK], ids=["wall", "px4"])
+@pytest.mark.parametrize("phase", [0.01, 0.02], ids=["one tick", "the next"])
+def test_a_stall_in_the_middle_of_a_tick_sends_nothing_when_it_ends(clock, phase):
+    rig = flying(clock)
+    rig.run(phase)
+    machine = rig.link._machine
+
+    def slow_tick():
+        del machine.tick
+        output = machine.tick()
+        with rig.frozen():
+            rig.run(1.0)
+        return output
+
+    machine.tick = slow_tick
+    rig.run(1.5)
+    assert rig.px4.modes[1:] == [OFFBOARD, HOLD]
+
+
 def test_the_hand_over_is_shown_until_the_node_is_asked_back():
     rig = flying()
     rig.stall(1.0)

@@ -11,7 +11,7 @@ _RESTART_S = 1.0
 """Odometry that is this much older than the clock comes from a PX4 that has started again."""
 _STALL_S = 0.15
 """Wall time without a callback. The node's chores come more often, even in a pause."""
-_CATCH_UP_S = 0.02
+_CATCH_UP_S = 0.04
 """Wall time in which to read the messages that queued up in a stall."""
 _SPEED_WINDOW_S = 0.2
 

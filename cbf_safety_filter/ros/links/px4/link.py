@@ -87,6 +87,10 @@ class Px4Link(Link):
         """Run one period, and return the thrusts sent if the filter is in control."""
         self._ticked_at = self._supervisor.timeline.wall()
         heartbeat, motors, command = self._machine.tick()
+        took = self._supervisor.timeline.wall() - self._ticked_at
+        if took > self._supervisor.options.px4.offboard_timeout / 2.0:
+            # The node stalled in mid-tick. The next one finds out whether PX4 has taken over.
+            return None
         if motors is not None:
             self._motors.control[: len(motors.commands)] = motors.commands
             self._wire.send("actuator_motors", self._motors)
