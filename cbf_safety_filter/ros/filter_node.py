@@ -11,7 +11,7 @@ from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.quadrotor import Result, SafetyFilter
+from cbf_safety_filter.multirotor import Result, SafetyFilter
 from cbf_safety_filter.ros.links import link_class
 from cbf_safety_filter.ros.node.live_config import LiveConfig
 from cbf_safety_filter.ros.node.markers import Markers

@@ -22,7 +22,8 @@ class Gazebo:
     """Records every model's pose until it is closed."""
 
     def __init__(self, partition, record):
-        self._environment = {**os.environ, "GZ_PARTITION": partition, "GZ_IP": "127.0.0.1"}
+        self._environment = {**os.environ, "GZ_IP": "127.0.0.1"}
+        self._environment |= {"GZ_PARTITION": partition} if partition else {}
         self._record = record
         command = ["gz", "topic", "-e", "--json-output", "-t", "/world/default/dynamic_pose/info"]
         with record.open("w") as file:

@@ -3,6 +3,7 @@
     python test/launch/px4_trials.py hostile pilot:=rammer seed:=1 speed:=0.5
 
 The first word is the trial, and the rest go to px4.launch.py. It prints one line of JSON.
+An empty value leaves an argument at its default, and domain:=N chooses the ROS domain.
 """
 
 import json
@@ -19,7 +20,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "ros"))
 
 import px4_msgs.msg
-from gazebo import Gazebo, in_flight, judge, partition
+from gazebo import Gazebo, in_flight, judge
 from px4_probe import Px4Probe
 from rclpy.qos import qos_profile_sensor_data
 
@@ -29,6 +30,7 @@ from cbf_safety_filter.ros.processes import private_environment
 from cbf_safety_filter.shipped import shipped_file
 
 HOSTILE_S, WATCHED_S, OFFBOARD = 30.0, 12.0, 14
+BERTH = r"PX4 instance (\d+), .* in (/\w*)(?:.*GZ_PARTITION=(\S+))?"
 
 
 class Trial:
@@ -43,13 +45,18 @@ class Trial:
         folder = Path(tempfile.mkdtemp(prefix="px4-trial-"))
         self.log = folder / "launch.log"
         environment = private_environment() | {"GZ_IP": "127.0.0.1", "ROS_LOG_DIR": str(folder)}
+        environment["ROS_DOMAIN_ID"] = given.pop("domain", environment["ROS_DOMAIN_ID"])
         os.environ.update(environment)
         command = ["ros2", "launch", "cbf_safety_filter", "px4.launch.py"]
-        command += [f"{key}:={value}" for key, value in given.items()]
+        command += [f"{key}:={value}" for key, value in given.items() if value]
         log = stack.enter_context(self.log.open("w"))
         self.launch = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
         stack.callback(self._stop)
-        self.probe = probe = Px4Probe(environment["ROS_DOMAIN_ID"], f"/{given['namespace']}")
+        while not (where := re.search(BERTH, self.log.read_text())):
+            assert self.launch.poll() is None, self.log.read_text()
+            time.sleep(0.1)
+        self.instance = int(where[1])
+        self.probe = probe = Px4Probe(environment["ROS_DOMAIN_ID"], where[2])
         stack.callback(probe.close)
         self.statuses = []
         kind = px4_msgs.msg.VehicleStatus
@@ -58,8 +65,7 @@ class Trial:
                 kind, topic, self.statuses.append, qos_profile_sensor_data
             )
         probe.wait(lambda: probe.odom)
-        self.instance = int(re.search(r"PX4 instance (\d+)", self.log.read_text())[1])
-        self.gazebo = Gazebo(partition(given["world"]), folder / "poses")
+        self.gazebo = Gazebo(where[3], folder / "poses")
         stack.callback(self.gazebo.close)
         probe.wait(lambda: probe.height > 2.0)
 

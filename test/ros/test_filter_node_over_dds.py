@@ -1,8 +1,10 @@
 """The filter's executable in a process of its own, started as an outside program would."""
 
 import math
+import os
 import signal
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
@@ -26,7 +28,9 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
+from cbf_safety_filter import load_config
 from cbf_safety_filter.config import SCHEMA
+from cbf_safety_filter.shipped import shipped_file
 
 PARAMS_FILE = ["--params-file", str(HOURGLASS)]
 FROM_FILE = {"config_file": str(HOURGLASS)}
@@ -191,3 +195,16 @@ def test_two_vehicles_fly_at_once_and_only_the_one_asked_lands(nodes, probe, env
         probe.wait(lambda: tracks[0][-1].pose.pose.position.z > 0.3)
     finally:
         other.close()
+
+
+def test_the_nodes_fly_a_hexarotor_and_record_its_six_thrusts(nodes, tmp_path):
+    path, namespace = shipped_file("config/hexarotor.yaml"), f"/hexarotor_{os.getpid()}"
+    given, record = {"config_file": str(path)}, tmp_path / "flight.npz"
+    nodes.start(FILTER, namespace, {**given, "use_sim_time": True})
+    nodes.start(PILOT, namespace, {**given, "pilot": "rammer", "goal": [-30.0, 0.0, 2.0]})
+    flight = {"lockstep": True, "real_time": False, "duration": 3.0, "record": str(record)}
+    simulator = nodes.start(SIMULATOR, namespace, {**given, **flight, "start": [-2.0, 0.0, 2.0]})
+    assert simulator.wait(2 * PATIENCE_S) == 0
+    with np.load(record) as saved:
+        assert saved["nominal"].shape == saved["thrusts"].shape == (750, 6)
+        assert 0.0 <= load_config(path).room.wall_distance(saved["motion"][:, :2]).min() < 0.5

@@ -1,5 +1,8 @@
 """What a user sees when a node is started wrongly, or from a file as people write them."""
 
+import signal
+import time
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
@@ -8,6 +11,7 @@ from dds_probe import FILTER, HOURGLASS, HOVER, PATIENCE_S, PILOT, SIMULATOR, od
 
 from cbf_safety_filter.config import describe
 from cbf_safety_filter.ros.links import LINKS
+from cbf_safety_filter.ros.processes import NodeGroup
 
 CLEAN = HOURGLASS.read_text()
 MIXED_LIST = CLEAN.replace("[-5.0, -4.0, 1.5", "[-5, -4, 1.5")
@@ -64,3 +68,18 @@ def test_an_unknown_pilot_is_refused_with_the_choices(nodes):
 
 def test_every_link_that_the_schema_offers_is_in_the_table():
     assert set(describe("link").choices) == set(LINKS)
+
+
+def test_ctrl_c_does_not_wait_for_the_step_to_compile(environment, tmp_path):
+    pytest.importorskip("numba")
+    cache = tmp_path / "cache"
+    cold = {"CBF_SAFETY_FILTER_CACHE": str(cache), "CBF_SAFETY_FILTER_COMPILE": "1"}
+    with NodeGroup(tmp_path, environment | cold) as nodes:
+        process = nodes.start(FILTER, "/lab", {"config_file": str(HOURGLASS)})
+        while "Compiling" not in nodes.logs[process].read_text():
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE_S) == 0
+    assert "Traceback" not in nodes.logs[process].read_text()
+    assert not list(cache.rglob("*.nbc"))

@@ -242,3 +242,17 @@ def test_a_voltage_that_cannot_be_true_is_named_and_changes_nothing(reading):
     rig.run(6.0)
     assert thrust_error(rig) == pytest.approx(before, abs=0.002)
     assert "px4.thrust_voltage" in rig.faults()[Fault.BATTERY]
+
+
+def test_a_hexarotor_flies_from_the_ground_and_back():
+    hexarotor = {k: v for k, v in configured("hexarotor").parameters.items() if "vehicle." in k}
+    rig = Rig(truth={**hexarotor, "vehicle.thrust_min": 0.1923})
+    rig.run(0.1)
+    assert rig.call("arm").success
+    rig.run(5.0)
+    airborne, rig.pilot = len(rig.track), Rammer(rig.config, seed=1)
+    assert Status.FILTERED in rig.run(6.0)
+    assert (len(rig.px4.control), rig.breaches(airborne)) == (6, [])
+    rig.supervisor.safety.land()
+    rig.run(14.0)
+    assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)

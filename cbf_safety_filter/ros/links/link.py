@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.node.waiting import Waiting
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
 from cbf_safety_filter.ros.node.messages import read_odometry, seconds
 from cbf_safety_filter.ros.node.runtime import NEWEST

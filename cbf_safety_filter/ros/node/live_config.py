@@ -15,7 +15,7 @@ from rclpy.qos import qos_profile_parameters
 
 from cbf_safety_filter.config import Config, config_from_parameters, describe
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.quadrotor import SafetyFilter
+from cbf_safety_filter.multirotor import SafetyFilter
 from cbf_safety_filter.ros.node.waiting import Waiting
 from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor

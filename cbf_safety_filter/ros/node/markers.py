@@ -11,7 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from cbf_safety_filter.quadrotor import Result, Status
+from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.ros.supervision.rotation import Vector, rotate
 from cbf_safety_filter.ros.supervision.sample import Sample

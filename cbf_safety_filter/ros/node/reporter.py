@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from cbf_safety_filter.quadrotor import Result, Status
+from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.ros.node.messages import stamp_at
 from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor

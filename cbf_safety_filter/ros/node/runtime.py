@@ -50,9 +50,17 @@ def period_ns(rate: float) -> int:
 def run(create: Callable[[], StoppableNode], args: Sequence[str] | None) -> int:
     """Spin a node until it finishes or is interrupted, and return the exit code."""
     interrupts: list[int] = []
+    creating = False
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        # Nothing has been sent yet, and tuning or compiling may have long to go.
+        if creating and len(interrupts) == 1:
+            raise KeyboardInterrupt
+
     # rclpy's own handlers shut the context down, after which no last message could be sent.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: interrupts.append(number))
+        signal.signal(number, interrupt)
     argv = list(sys.argv if args is None else args)
     try:
         rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
@@ -60,11 +68,17 @@ def run(create: Callable[[], StoppableNode], args: Sequence[str] | None) -> int:
         print(f"error: {explain_refusal(argv, str(error))}", file=sys.stderr)
         return 2
     try:
-        _spin(create(), interrupts)
+        creating = True
+        if not interrupts:
+            node, creating = create(), False
+            _spin(node, interrupts)
+    except KeyboardInterrupt:
+        pass
     except ConfigError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     finally:
+        creating = False
         rclpy.try_shutdown()
         # Launch repeats a terminal's Ctrl-C, and Python restores the default handlers as it exits.
         for number in (signal.SIGINT, signal.SIGTERM):

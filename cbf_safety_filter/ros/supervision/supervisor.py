@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.quadrotor import Result, SafetyFilter, State, Status
+from cbf_safety_filter.multirotor import Result, SafetyFilter, State, Status
 from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
 from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.ros.supervision.timing import StampReader, Timeline

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.px4.autopilot import Autopilot
 from cbf_safety_filter.ros.links.px4.battery import Battery
 from cbf_safety_filter.ros.links.px4.commands import Command

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
-from cbf_safety_filter.quadrotor import GRAVITY, Settings
+from cbf_safety_filter.multirotor import GRAVITY, Settings
 from cbf_safety_filter.ros.supervision.rotation import Vector, rotate
 from cbf_safety_filter.ros.supervision.sample import Sample
 

@@ -11,7 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
 from cbf_safety_filter.ros.links.px4.autopilot import NAV_STATE_OFFBOARD
 from cbf_safety_filter.ros.links.px4.commands import Command
