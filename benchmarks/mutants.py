@@ -63,6 +63,8 @@ MUTANTS = (
     Mutant("motor lead", "vehicle/prediction.py", "lag = model.lag", "lag = 0.0", "slow_motors"),
     Mutant("slowest rotor", "vehicle/airframe.py", "_SLOWEST_SHARE * self", "0.0 * self",
            "no_rotor_is_left"),
+    Mutant("internal thrust", "vehicle/airframe.py", "_UNEVEN_SHARE * self", "1e3 * self",
+           "rotors_that_oppose"),
     Mutant("thrust band", "core/thrust_band.py", "sink if flying else _NO_BOUND", "_NO_BOUND",
            "weaken_the_braking"),
     Mutant("take-off thrust cap", "core/thrust_band.py", "_NO_BOUND if flying else cap",

@@ -32,11 +32,8 @@ class Programme(NamedTuple):
     target: Array1
 
 
-class Solution(NamedTuple):
-    """The nearest point, and the rows that bind there."""
-
-    point: Array1
-    active: Indices
+Solution = tuple[Array1, Indices]
+"""The nearest point, and the rows that bind there."""
 
 
 class Workspace:
@@ -71,17 +68,17 @@ class Workspace:
         outcome, point, active = try_active_set(guess, _CORRECTIONS, *programme, exact)
         self._active[key] = active
         if outcome == OPTIMAL:
-            return Solution(point, active)
+            return point, active
         if outcome == INFEASIBLE and not or_best:
             return None
         solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
         if solution is None:
             return None
-        outcome, point, active = try_active_set(solution.active, _CORRECTIONS, *programme, exact)
-        if outcome == OPTIMAL:
-            solution = Solution(point, active)
-        self._active[key] = solution.active
-        return solution
+        outcome, point, active = try_active_set(solution[1], _CORRECTIONS, *programme, exact)
+        if outcome != OPTIMAL:
+            point, active = solution
+        self._active[key] = active
+        return point, active
 
     def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
         rows, lower, target = programme
@@ -96,7 +93,7 @@ class Workspace:
             point = solver.solve(target, or_best=or_best)
             if point is None:
                 break
-            best = Solution(point, self._binding(slots))
+            best = point, self._binding(slots)
             slack = rows.dot(point) - lower
             worst = int(slack.argmin())
             if slack[worst] >= -_ACCEPTED * self._tolerance or worst < 2 * boxed or worst in slots:

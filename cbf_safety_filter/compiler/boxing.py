@@ -1,4 +1,4 @@
-"""Makes a kernel's return to Python cheap. Left to numba, that is a third of a step.
+"""Makes values cheap to pass around and return. Left to numba, that is a third of a step.
 
 This changes numba itself, so it is done only in the process that compiles.
 """
@@ -9,12 +9,14 @@ from typing import Any
 
 import llvmlite.ir
 from numba.core import boxing, cgutils, pythonapi, types
+from numba.core.runtime import nrtdynmod
 
 _unserialize = pythonapi.PythonAPI.unserialize
 
 
-def quicken_returns() -> None:
-    """Change how the code that numba generates from now on builds its results."""
+def quicken() -> None:
+    """Change how the code that numba generates from now on handles its values."""
+    nrtdynmod._disable_atomicity = 1  # Kernels hold the GIL, so reference counts need no lock.
     pythonapi.PythonAPI.unserialize = _unserialize_once
     for kind in (types.NamedTuple, types.NamedUniTuple):
         pythonapi._boxers.functions[kind] = _box_named_tuple

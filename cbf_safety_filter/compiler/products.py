@@ -33,9 +33,9 @@ def _matrix_vector(a: Any, b: Any) -> Any:
 def _vector_matrix(a: Any, b: Any) -> Any:
     product = np.zeros(b.shape[1])
     for k in range(len(a)):
-        weight = a[k]
-        for j in range(b.shape[1]):
-            product[j] += weight * b[k, j]
+        weight, row = a[k], b[k]
+        for j in range(len(row)):
+            product[j] += weight * row[j]
     return product
 
 

@@ -150,14 +150,13 @@ def _fly(
 
     # Find the cluster whose safe set holds the state.
     placement, reading = clusters.locate(placement, chains.states)
-    if placement.outside:
-        phase = phase.after(Event.LEFT_SAFE_SET)
-    elif phase.mode is Mode.RECOVERY:
-        phase = phase.after(Event.BACK_INSIDE)
+    recovering = has_floor and bool(placement.outside)
+    if recovering != (phase.mode is Mode.RECOVERY):
+        phase = phase.after(Event.LEFT_SAFE_SET if recovering else Event.BACK_INSIDE)
 
     # Choose whose command to fly.
     obeying = False
-    if phase.mode is Mode.RECOVERY:
+    if recovering:
         goal = clusters.way_back(placement.cluster, ahead.position)
         command, spot = pilot.head_for(disturbance, ahead, goal), None
     elif phase.mode is Mode.LANDING:
@@ -176,7 +175,7 @@ def _fly(
         placement = Placement(cluster)
     if thrusts is None:
         thrusts, active = pilot.track(disturbance, ahead, ZERO), "solver failure"
-    if phase.mode is Mode.RECOVERY:
+    if recovering:
         status, active = Status.RECOVERING, placement.outside
     elif not obeying and status is not Status.RELAXED:
         status = Status.FALLBACK

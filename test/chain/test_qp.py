@@ -56,5 +56,5 @@ def test_a_workspace_is_exact_whatever_its_last_active_set_was(size):
             assert solution is None
         elif exact(target, rows, lower + 1e-3) is not None:
             solved += 1
-            assert solution.point == pytest.approx(exact(target, rows, lower), abs=1e-3)
+            assert solution[0] == pytest.approx(exact(target, rows, lower), abs=1e-3)
     assert min(solved, refused) > 30

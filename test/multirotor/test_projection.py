@@ -38,7 +38,7 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
         if solution is None:
             assert exact(programme, ease=-0.02) is None
         else:
-            (relaxed if or_best else errors).append(np.abs(solution.point - exact(programme)).max())
+            (relaxed if or_best else errors).append(np.abs(solution[0] - exact(programme)).max())
         return solution
 
     def counted(self, target, solve=Solver.solve, **options):

@@ -5,13 +5,14 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from fleet import LAYOUTS, shipped, with_layout
+from fleet import LAYOUTS, draw_case, shipped, with_layout
 from trials import filtered, idle, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import write_csv
 from cbf_safety_filter.config import config_from_parameters
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.campaign.attack import Attack
 
 HEXA = shipped("hexarotor")
 CASES = [(name, 0) for name in LAYOUTS] + [("irregular", 1), ("irregular", 2)]
@@ -51,6 +52,13 @@ def test_it_takes_off_untouched_and_lands_softly(layout, seed):
     assert flight.statuses[399] is Status.PASSED
     assert max(flight.touchdown_speeds) < 0.6
     assert list(flight.thrusts[-1]) == idle(settings)
+
+
+@pytest.mark.parametrize("seed", [71, 165])
+def test_rotors_that_oppose_each_other_cannot_upset_a_vehicle_with_slow_motors(seed):
+    settings = draw_case(seed)[2]
+    assert (settings.vehicle.rotor_count, settings.vehicle.motor_time_constant) == (6, 0.08)
+    assert Attack(seed, 8.0).fly(settings, SafetyFilter).breaches == []
 
 
 def test_a_command_for_four_rotors_is_no_command_for_six():

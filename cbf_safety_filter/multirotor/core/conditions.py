@@ -17,7 +17,7 @@ from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL, Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import effective_range, effective_thrusts
 
-NO_OBJECTION, SLOW_ROTOR = -1, -2
+NO_OBJECTION, SLOW_ROTOR, UNEVEN = -1, -2, -3
 """What ``conditions`` returns if no row of the table objects."""
 _OUT_OF_REACH = 8.0
 """Times a rotor's greatest thrust. A demand this far off is as infeasible as any further off."""
@@ -33,8 +33,10 @@ class Inputs(NamedTuple):
     """Where each run of rows ends. The first run that objects to a command names the objection."""
     band: ThrustBand
     box: Array2
-    """The identity and its negative: the rows that hold the thrusts within their limits."""
+    """The rotors' own rows: the identity, its negative, and then ``internal`` both ways."""
     slowest: Array1
+    internal: Array2
+    most_internal: float
     """As in ``Airframe``."""
 
 
@@ -62,6 +64,12 @@ def conditions(
     asked = dot(request.chains.per_thrust, target) + request.chains.drift
     offsets = all_offsets(model, inputs, barriers, request, asked[VERTICAL])
     objection = _first_objection(dot(inputs.directions, asked) + offsets, inputs.tier_ends)
+    if len(inputs.internal):
+        internal = dot(inputs.internal, target)
+        size = math.sqrt(dot(internal, internal))
+        if size > inputs.most_internal:
+            target = target - (1.0 - inputs.most_internal / size) * dot(internal, inputs.internal)
+            objection = UNEVEN if objection == NO_OBJECTION else objection
     slow = request.flying and min(floats(request.command)) < max(floats(inputs.slowest))
     if objection == NO_OBJECTION and not slow:
         return objection, None
@@ -99,12 +107,13 @@ def thrust_rows(
     They have unit length, so that a violation is a distance in newtons.
     """
     least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
+    evenness = np.full(2 * len(inputs.internal), -inputs.most_internal)
     rows = dot(inputs.directions, request.chains.per_thrust)
     lengths = np.sqrt(dot(rows * rows, np.ones(len(least))))
     lower = -(offsets + dot(inputs.directions, request.chains.drift)) / lengths
     return (
         np.concatenate((inputs.box, rows / lengths.reshape(-1, 1))),
-        np.concatenate((least, -most, lower)),
+        np.concatenate((least, -most, evenness, lower)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +70,7 @@ class Clusters:
             reading = self._read(before.cluster, states)
             if reading.keeps:
                 return before, reading
-        near = list(self._near(states))
+        near = self._near(states)
         holders = [
             each
             for each in near
@@ -84,11 +84,10 @@ class Clusters:
             before = Placement(refuge.cluster, refuge.broken() or refuge.nearest_wall())
         return before, self._read(before.cluster, states, eased=True)
 
-    def neighbours(self, cluster: int, states: Array1) -> Iterator[Reading]:
-        """Yield the other clusters that would take the vehicle over."""
-        for each in self._near(states, cluster):
-            if meets(each.heights, each.table.handover):
-                yield each
+    def neighbours(self, cluster: int, states: Array1) -> list[Reading]:
+        """Return the other clusters that would take the vehicle over."""
+        near = self._near(states, cluster)
+        return near and [each for each in near if meets(each.heights, each.table.handover)]
 
     def adopt(self, states: Array1) -> Placement:
         """Return a cluster whose safe set holds a flying vehicle, or else what it is outside of."""
@@ -110,13 +109,17 @@ class Clusters:
         table = self.tables[cluster]
         return Reading(cluster, table, *evaluate(table.barriers, states, eased))
 
-    def _near(self, states: Array1, but: int | None = None) -> Iterator[Reading]:
-        """Yield the clusters whose walls the vehicle is within."""
-        x, y = states.item(POSITION), states.item(POSITION + 1)
+    def _near(self, states: Array1, but: int | None = None) -> list[Reading]:
+        """Return the clusters whose walls the vehicle is within."""
+        x, y, near = states.item(POSITION), states.item(POSITION + 1), []
         for cluster in self._room.clusters_near(x, y):
-            table = self.tables.get(cluster)
-            if table and cluster != but and table.fit.cluster.contains(x, y):
-                yield self._read(cluster, states)
+            if (
+                cluster != but
+                and cluster in self.tables
+                and self._room.clusters[cluster].contains(x, y)
+            ):
+                near.append(self._read(cluster, states))
+        return near
 
     def _nearest(self, states: Array1) -> Reading:
         """Return the nearest cluster, passing over any that lies behind a partition."""

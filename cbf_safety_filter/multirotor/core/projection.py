@@ -8,7 +8,7 @@ import math
 from cbf_safety_filter.chain.qp import Solution, Workspace
 from cbf_safety_filter.chain.solver import TOLERANCE
 from cbf_safety_filter.compiler import Array1
-from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, Request, conditions
+from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, UNEVEN, Request, conditions
 from cbf_safety_filter.multirotor.core.placement import Clusters, Reading
 from cbf_safety_filter.multirotor.core.relaxation import relaxed
 from cbf_safety_filter.multirotor.values import Status
@@ -17,6 +17,7 @@ from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import command_for
 
+_ROTORS_OWN = {SLOW_ROTOR: "rotor speed", UNEVEN: "uneven thrust"}
 _SPARE_SLOTS = 2
 """OSQP is shown this many more rows than can bind, so that a second solve is seldom needed."""
 _STRICT_RHO, _RELAXED_RHO = 1.4, 100.0
@@ -76,27 +77,24 @@ class Projector:
         if best is None:
             thrusts = self._least_harmful(request, reading, trusted)
             return thrusts, Status.RELAXED, active, cluster
-        thrusts = command_for(model, request.speeds, best.point)
+        thrusts = command_for(model, request.speeds, best[0])
         return thrusts, Status.FILTERED, active, cluster
 
     def _is_nearer(self, answer: Solution, best: Solution, target: Array1) -> bool:
         goal = target.tolist()
-        return (
-            math.dist(answer.point.tolist(), goal)
-            < math.dist(best.point.tolist(), goal) - self._tie
-        )
+        return math.dist(answer[0].tolist(), goal) < math.dist(best[0].tolist(), goal) - self._tie
 
     def _least_harmful(self, request: Request, reading: Reading, trusted: Array1) -> Array1 | None:
         model, table = self._model, reading.table
         programme = relaxed(model, table.inputs, table.slacks, reading.offsets, request, trusted)
         solution = self._relaxed.solve(programme, reading.cluster, or_best=True)
-        return solution and command_for(model, request.speeds, solution.point[: len(trusted)])
+        return solution and command_for(model, request.speeds, solution[0][: len(trusted)])
 
 
 def _name(reading: Reading, row: int) -> str:
-    return "rotor speed" if row == SLOW_ROTOR else reading.table.names[row]
+    return reading.table.names[row] if row >= 0 else _ROTORS_OWN[row]
 
 
 def _is_local(solution: Solution, reading: Reading) -> bool:
     """Whether one of the cluster's own rows binds, so that another cluster might do better."""
-    return not reading.table.local_in_programme.isdisjoint(solution.active.tolist())
+    return not reading.table.local_in_programme.isdisjoint(solution[1].tolist())

@@ -115,8 +115,10 @@ class Table:
             least_offsets=np.array([-entry.row.most_demand for entry in entries]),
             tier_ends=np.array(ends, dtype=np.int64),
             band=ThrustBand.of(fit.tuning, band, pushes),
-            box=np.vstack((identity, -identity)),
+            box=np.vstack((identity, -identity, airframe.internal, -airframe.internal)),
             slowest=airframe.slowest,
+            internal=airframe.internal,
+            most_internal=airframe.most_internal,
         )
         self.local_in_programme = frozenset(len(self.inputs.box) + row for row in self.local)
         most_snap = _MOST_RELAXED_SNAP * fit.tuning.horizontal.levels[2].authority

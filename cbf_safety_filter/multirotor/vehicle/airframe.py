@@ -13,6 +13,8 @@ from cbf_safety_filter.multirotor.settings import GRAVITY, Vehicle
 
 _SLOWEST_SHARE = 0.2
 """The share of its hover thrust below which a rotor's response is not trusted."""
+_UNEVEN_SHARE = 0.05
+"""The most internal thrust, in mean hover thrusts. It cancels only as far as the model is true."""
 
 
 class Airframe:
@@ -39,6 +41,9 @@ class Airframe:
         self.idle: Array1 = np.full(vehicle.rotor_count, self.low)
         self.slowest: Array1 = np.maximum(_SLOWEST_SHARE * self.hover, self.low)
         """The thrust that each rotor is kept above in flight."""
+        self.internal: Array2 = np.linalg.svd(mixer)[0][:, len(self.effects) :].T.copy()
+        """Unit rows: the ways in which rotors can only oppose each other. Four rotors have none."""
+        self.most_internal = _UNEVEN_SHARE * self.weight / vehicle.rotor_count
         self.most_load = self.high / float(self.hover.max())
         self.least_load = self.low / float(self.hover.min())
         """The thrust with no torque, in weights."""
