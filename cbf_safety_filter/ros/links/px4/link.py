@@ -11,7 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.quadrotor import Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
 from cbf_safety_filter.ros.links.px4.autopilot import NAV_STATE_OFFBOARD
 from cbf_safety_filter.ros.links.px4.commands import Command
@@ -87,6 +87,10 @@ class Px4Link(Link):
         """Run one period, and return the thrusts sent if the filter is in control."""
         self._ticked_at = self._supervisor.timeline.wall()
         heartbeat, motors, command = self._machine.tick()
+        took = self._supervisor.timeline.wall() - self._ticked_at
+        if took > self._supervisor.options.px4.offboard_timeout / 2.0:
+            # The node stalled in mid-tick. The next one finds out whether PX4 has taken over.
+            return None
         if motors is not None:
             self._motors.control[: len(motors.commands)] = motors.commands
             self._wire.send("actuator_motors", self._motors)
