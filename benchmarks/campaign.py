@@ -34,8 +34,8 @@ class Case:
     refusal: str = ""
 
 
-def fly_case(seed: int, duration: float, scale: float) -> Case:
-    vehicle, room, settings = draw_case(seed)
+def fly_case(seed: int, duration: float, scale: float, four_rotors: bool = False) -> Case:
+    vehicle, room, settings = draw_case(seed, four_rotors)
     try:
         outcome = Attack(seed, duration, scale).outcome(settings, SafetyFilter)
     except ConfigError as error:
@@ -46,7 +46,7 @@ def fly_case(seed: int, duration: float, scale: float) -> Case:
 def fly_cases(flights: int, scale: float, args: argparse.Namespace) -> list[Case]:
     """Draw cases until ``flights`` have flown; a refusal is not a flight."""
     cases: list[Case] = []
-    job = partial(fly_case, duration=args.duration, scale=scale)
+    job = partial(fly_case, duration=args.duration, scale=scale, four_rotors=args.four_rotors)
     while (missing := flights - len(outcomes_of(cases))) > 0 and len(cases) < 10 * flights:
         first = args.seed + len(cases)
         cases += run_seeds(job, range(first, first + missing), args.jobs)
@@ -104,7 +104,7 @@ def sweep(args: argparse.Namespace) -> None:
 def replay(args: argparse.Namespace) -> None:
     from cbf_safety_filter.analysis.plots import plot_flights
 
-    vehicle, room, settings = draw_case(args.replay)
+    vehicle, room, settings = draw_case(args.replay, args.four_rotors)
     attack = Attack(args.replay, args.duration, args.scale)
     print(f"{vehicle}, {room}, {attack.pilot}, {settings.rate:g} Hz, delay {settings.delay:.4f} s")
     print(settings.vehicle, settings.limits, attack.conditions(settings), sep="\n")
@@ -126,6 +126,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--duration", type=float, default=8.0, help="seconds a flight")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
+    parser.add_argument("--four-rotors", action="store_true", help="draw no other layout")
     parser.add_argument("--refusals", action="store_true", help="print each refusal")
     parser.add_argument("--replay", type=int, metavar="SEED")
     parser.add_argument("--scale", type=float, default=1.0, help="of the replay")

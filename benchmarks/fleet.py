@@ -163,13 +163,13 @@ def make_room(kind: str, rng: random.Random, clearance: float) -> Room:
     )
 
 
-def draw_case(seed: int) -> tuple[str, str, Settings]:
+def draw_case(seed: int, four_rotors: bool = False) -> tuple[str, str, Settings]:
     """The kind of vehicle, the kind of room, and their settings."""
     rng = random.Random(f"case {seed}")
     name = rng.choice([*SHIPPED, *["generated"] * len(SHIPPED)])
     settings = _generated(rng) if name == "generated" else shipped(name)
     rotors = random.Random(f"rotors {seed}")
-    if rotors.random() < _OTHER_LAYOUT_SHARE:
+    if not four_rotors and rotors.random() < _OTHER_LAYOUT_SHARE:
         name = rotors.choice(["hexarotor", *LAYOUTS])
         vehicle = settings.vehicle
         if name in LAYOUTS:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from fleet import box, draw_case
 
-from cbf_safety_filter import ConfigError, SafetyFilter, Status
+from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, fly
@@ -24,25 +24,16 @@ STARTS = {"wall": (5.0, 0.0, 2.0), "corner": (5.0, 5.0, 2.0), "ceiling": (0.0, 0
 FLIGHTS = 40
 
 
-def _filter_for(seed: int) -> SafetyFilter:
-    """A vehicle that the tuner refuses is drawn again, from past the seeds in use."""
-    try:
-        return SafetyFilter(replace(draw_case(seed)[2], room=ROOM))
-    except ConfigError:
-        return _filter_for(seed + len(STARTS) * FLIGHTS)
-
-
 def recover(seed: int) -> tuple[float, float, float]:
     """Return the time to get inside, the top speed on the way, and the least tilt margin."""
-    safety = _filter_for(seed)
-    settings = safety.settings
+    settings = replace(draw_case(seed, four_rotors=True)[2], room=ROOM)
     x, y, z = list(STARTS.values())[seed // FLIGHTS]
     flight = fly(
         settings,
         Rammer(settings, goal=(5.0 * x, 5.0 * y, 5.0 * z - 8.0)),
         Motion.level(x, y, z, random.Random(seed).uniform(-math.pi, math.pi)),
         duration=5.0,
-        safety=safety,
+        safety=SafetyFilter(settings),
         conditions=Conditions.draw(settings.uncertainty, seed),
         seed=seed,
     )
