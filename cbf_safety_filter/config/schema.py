@@ -69,6 +69,9 @@ SCHEMA: tuple[Key, ...] = (
         low=2.0, high=85.0, hint=_DEGREES),
     Key("limits.yaw_rate_deg", "float", "deg/s", "Highest yaw rate.", Limits.yaw_rate_deg,
         low=7.0, high=3600.0, hint=_DEGREES),
+    Key("limits.climb_rate", "float", "m/s",
+        "Highest vertical speed, up or down. Without it, only the floor and ceiling bound that.",
+        optional=True, low=0.01, high=100.0),
 
     Key("room.floor", "float", "m", "Lowest height of the centre of mass in flight.",
         low=-1e5, high=1e5, hint=_METRES),

@@ -31,6 +31,7 @@ LIMITS = {
     "speed_m_s": Limit("speed", "{:+.2f} m/s"),
     "tilt_deg": Limit("tilt", "{:+.1f} deg"),
     "yaw_rate_deg_s": Limit("yaw rate (not judged)", "{:+.0f} deg/s", judged=False),
+    "climb_rate_m_s": Limit("climb rate", "{:+.2f} m/s"),
 }
 
 
@@ -55,7 +56,7 @@ def tilt_deg(motion: Floats) -> Floats:
 def judge(settings: Settings, motion: Floats) -> dict[str, Margin]:
     """Return the margin of rows of ``Motion`` to each limit that is set, by its key in LIMITS."""
     room, limits = settings.room, settings.limits
-    return {
+    margins = {
         "wall_m": Margin(np.asarray(room.wall_distance(motion[:, 0:2]))),
         "floor_m": Margin(motion[:, 2] - room.floor),
         "ceiling_m": Margin(room.ceiling - motion[:, 2]),
@@ -63,3 +64,6 @@ def judge(settings: Settings, motion: Floats) -> dict[str, Margin]:
         "tilt_deg": Margin(limits.tilt_deg - tilt_deg(motion), _TILT_TOLERANCE_DEG),
         "yaw_rate_deg_s": Margin(limits.yaw_rate_deg - np.degrees(np.abs(motion[:, 12]))),
     }
+    if (climb := limits.optional.get("climb_rate")) is not None:
+        margins["climb_rate_m_s"] = Margin(climb - np.abs(motion[:, 5]), _SPEED_TOLERANCE * climb)
+    return margins

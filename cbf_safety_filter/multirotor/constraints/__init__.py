@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.constraints.base import Constraint
+from cbf_safety_filter.multirotor.constraints.climb_rate import ClimbRate
 from cbf_safety_filter.multirotor.constraints.height import Ceiling, Floor
 from cbf_safety_filter.multirotor.constraints.speed import Speed
 from cbf_safety_filter.multirotor.constraints.tilt import Tilt
@@ -12,7 +13,7 @@ from cbf_safety_filter.multirotor.constraints.yaw_rate import YawRate
 from cbf_safety_filter.multirotor.tuning.clusters import Tuned
 
 ALWAYS: tuple[type[Constraint], ...] = Walls, Floor, Ceiling, Speed, Tilt, YawRate
-OPTIONAL: tuple[type[Constraint], ...] = ()
+OPTIONAL: tuple[type[Constraint], ...] = (ClimbRate,)
 """Each of these holds if ``limits.optional`` has its name."""
 
 
