@@ -38,12 +38,13 @@ def px4_parameters(options: Px4Options, simulator: str, estimator: str) -> dict[
     environment = os.environ
     loopback = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
     loopback |= environment.get("ROS_LOCALHOST_ONLY") == "1"
-    parameters = {
+    parameters: dict[str, float] = {
         "COM_OF_LOSS_T": options.offboard_timeout,
         "COM_SPOOLUP_TIME": options.spool_up_time,
         **_ALWAYS,
         **(_VISION if estimator == "vision" else _GPS),
-        **{("sih", "gps"): _SIH, ("gz", "gps"): _GAZEBO_GPS}.get((simulator, estimator), {}),
+        **(_SIH if simulator == "sih" else {}),
+        **(_GAZEBO_GPS if (simulator, estimator) == ("gz", "gps") else {}),
         # The agent does not read ROS's variables.
         **({"UXRCE_DDS_PTCFG": 1} if loopback else {}),
     }
