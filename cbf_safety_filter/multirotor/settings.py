@@ -25,6 +25,8 @@ class Vehicle:
     thrust_min: float
     thrust_max: float
     motor_time_constant: float
+    sensor_offset: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """From the centre of mass to the point whose position is measured."""
 
     @property
     def rotor_count(self) -> int:
@@ -54,6 +56,10 @@ class Uncertainty:
     velocity_noise: float = 0.02
     attitude_noise: float = 0.003
     rate_noise: float = 0.02
+    mass_offset: float | None = None
+    """Metres by which the centre of mass may be off. With None, a share of the arm."""
+    motor_mismatch: float = 0.15
+    position_bias: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
