@@ -16,6 +16,9 @@ from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.chain.qp import Programme, Workspace
 from cbf_safety_filter.chain.solver import UNBOUNDED
+from cbf_safety_filter.multirotor.core.barriers import evaluate
+from cbf_safety_filter.multirotor.core.conditions import conditions
+from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.room import Room
 
 from ..rooms import SPACE, circle, pillars, zigzag
@@ -71,16 +74,20 @@ def step() -> list[Target]:
 def floor() -> list[Target]:
     """The solvers alone, on the programmes of those flights in their order."""
     settings, flights = hourglass()
-    calls, solve = [], Workspace.solve
+    calls, solve, attempt = [], Workspace.solve, Projector._attempt
 
-    def keep(workspace, programme, key, **options):
-        if not options:  # The rare relaxed programmes have more unknowns.
-            calls.append((workspace, programme, key))
-        return solve(workspace, programme, key, **options)
+    def keep(projector, cluster, barriers, request):
+        offer = attempt(projector, cluster, barriers, request)
+        if offer[0] >= 0:
+            _, offsets = evaluate(barriers, request.chains.states)
+            inputs = projector._clusters.tables[cluster].inputs
+            _, programme = conditions(projector._model, inputs, offsets, request)
+            calls.append((projector._strict, programme, cluster))
+        return offer
 
     with (
-        patch.object(Workspace, "solve", keep),
-        patch.object(Workspace, "_search", autospec=True, side_effect=Workspace._search) as by_osqp,
+        patch.object(Projector, "_attempt", keep),
+        patch.object(Workspace, "search", autospec=True, side_effect=Workspace.search) as by_osqp,
     ):
         thrusts_of(settings, flights)
     contenders = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,6 @@ from cbf_safety_filter.chain.solver import UNBOUNDED, Solver
 from cbf_safety_filter.chain.solver import Array as Array
 from cbf_safety_filter.compiler import Array1, Array2, Indices
 
-_CORRECTIONS = 6
-"""Changes to the last active set before OSQP is called. With fewer, slow ticks are slower."""
 _MOST_ROUNDS = 12
 """Solves for one programme. Nearly all take one or two, so more means that the rows are cycling."""
 _ACCEPTED, _EXACT = 10.0, 1e-3
@@ -44,17 +43,22 @@ class Workspace:
     slots. Its answer is checked against every row, and one that it breaks takes a slot.
     """
 
+    corrections = 6
+    """Changes to the last active set before OSQP is called. With fewer, slow ticks are slower."""
+
     def __init__(self, size: int, boxed: int, slots: int, tolerance: float, rho: float) -> None:
         self._arguments = size, boxed, slots, tolerance, rho
         self._boxed, self._slots, self._tolerance = boxed, slots, tolerance
         pattern = np.vstack((np.eye(boxed, size), np.ones((slots, size))))
         self._solver = Solver(size, boxed + slots, tolerance=tolerance, rho=rho, pattern=pattern)
         self._solver.rows[:boxed] = pattern[:boxed]
-        self._active: dict[int, Indices] = {}
+        self.exact = _EXACT * tolerance
+        self.guesses: dict[int, Indices] = defaultdict(_NO_ROWS.copy)
+        """The last active set of each programme."""
 
     def __copy__(self) -> Workspace:
         twin = Workspace(*self._arguments)
-        twin._active = self._active.copy()
+        twin.guesses.update(self.guesses)
         return twin
 
     def solve(self, programme: Programme, key: int, *, or_best: bool = False) -> Solution | None:
@@ -63,24 +67,31 @@ class Workspace:
         Programmes with the same ``key`` must have the same rows in the same order, but for their
         numbers. With ``or_best``, a search that does not finish gives the point that it reached.
         """
-        exact = _EXACT * self._tolerance
-        guess = self._active.get(key, _NO_ROWS)
-        outcome, point, active = try_active_set(guess, _CORRECTIONS, *programme, exact)
-        self._active[key] = active
+        guess = self.guesses[key]
+        outcome, point, active = try_active_set(guess, self.corrections, *programme, self.exact)
+        self.guesses[key] = active
         if outcome == OPTIMAL:
             return point, active
         if outcome == INFEASIBLE and not or_best:
             return None
-        solution = self._search(programme, [*active.tolist(), *guess.tolist()], or_best)
+        return self.search(programme, key, guess, or_best=or_best)
+
+    def search(
+        self, programme: Programme, key: int, older: Indices, *, or_best: bool = False
+    ) -> Solution | None:
+        """Finish ``solve`` with OSQP, once the guess, and an ``older`` one, have both failed."""
+        solution = self._by_osqp(programme, [*self.guesses[key].tolist(), *older.tolist()], or_best)
         if solution is None:
             return None
-        outcome, point, active = try_active_set(solution[1], _CORRECTIONS, *programme, exact)
+        outcome, point, active = try_active_set(
+            solution[1], self.corrections, *programme, self.exact
+        )
         if outcome != OPTIMAL:
             point, active = solution
-        self._active[key] = active
+        self.guesses[key] = active
         return point, active
 
-    def _search(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
+    def _by_osqp(self, programme: Programme, likely: list[int], or_best: bool) -> Solution | None:
         rows, lower, target = programme
         solver, boxed, best = self._solver, self._boxed, None
         slots = [row for row in dict.fromkeys(likely) if row >= 2 * boxed][: self._slots]

@@ -73,6 +73,23 @@ class Gains:
 
 
 @compilable
+def allowance(h: Any, epsilon: Any, edge: Any, half_gamma: Any) -> tuple[Any, Any]:
+    """Return gamma sqrt(h) - epsilon, and its slope."""
+    touch = np.maximum(h, edge)
+    # The root's tangent at `touch`: the root itself inside the set, and a line outside it.
+    steepness = half_gamma / np.sqrt(touch)
+    return steepness * (h + touch) - epsilon, steepness
+
+
+@compilable
+def next_level(x: Any, drift: Any, below: Any, allowed: Any, steepness: Any) -> tuple[Any, Any]:
+    """Return h_{i+1} and its drift, from x_{i+1}, h_i's drift and allowance, and A_{i-1}.
+
+    The drift of h_i is (d/dt) h_i - x_{i+1}, which is the paper's Delta_i - A_{i-1}.
+    """
+    return x + allowed - below, steepness * (x + drift)
+
+
 def recursion(states: Any, levels: Any) -> tuple[Any, Any]:
     """Run the recursion for the constraint h_1 >= 0, and return ``([h_1 .. h_n], c)``.
 
@@ -80,20 +97,14 @@ def recursion(states: Any, levels: Any) -> tuple[Any, Any]:
     The input is safe when the n-th derivative of h_1, plus ``c``, is not negative. Every number
     may be an array instead, with one entry for each of many constraints.
     """
-    heights = states.copy()
-    h = states[0]
-    drift = below = 0.0 * h  # (d/dt) h_i - x_{i+1}, which is Delta_i - A_{i-1}; and A_{i-1}
-    for i in range(len(levels)):
-        _, epsilon, authority, _, edge, half_gamma = levels[i]
-        touch = np.maximum(h, edge)
-        # The root's tangent at `touch`: the root itself inside the set, and a line outside it.
-        steepness = half_gamma / np.sqrt(touch)
-        allowance = steepness * (h + touch) - epsilon
-        if i + 1 < len(levels):
-            x = states[i + 1]
-            heights[i + 1] = h = x + allowance - below
-            drift, below = steepness * (x + drift), authority
-    return heights, allowance + drift
+    heights, drift, below = [states[0]], 0.0, 0.0
+    for level, x in zip(levels, [*states[1:], None], strict=True):
+        allowed, steepness = allowance(heights[-1], level.epsilon, level.edge, level.half_gamma)
+        if x is not None:
+            h, drift = next_level(x, drift, below, allowed, steepness)
+            heights.append(h)
+            below = level.authority
+    return heights, allowed + drift
 
 
 def barrier(states: Sequence[float], levels: Sequence[Level]) -> tuple[float, float]:

@@ -6,10 +6,12 @@ from cbf_safety_filter.compiler.marks import (
     Array2,
     Array3,
     Indices,
+    across,
     compilable,
     dot,
     floats,
     kernel,
+    with_unit_rows,
 )
 
 __all__ = [
@@ -17,9 +19,11 @@ __all__ = [
     "Array2",
     "Array3",
     "Indices",
+    "across",
     "compilable",
     "dot",
     "floats",
     "kernel",
     "load_kernels",
+    "with_unit_rows",
 ]

@@ -15,8 +15,15 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from cbf_safety_filter.compiler.marks import COMPILABLE, KERNELS, dot, floats
-from cbf_safety_filter.compiler.products import dot_for
+from cbf_safety_filter.compiler.marks import (
+    COMPILABLE,
+    KERNELS,
+    across,
+    dot,
+    floats,
+    with_unit_rows,
+)
+from cbf_safety_filter.compiler.products import dot_for, unit_row_loops
 
 _OPTIONS = {"error_model": "numpy"}
 """No test before each division. The kernels divide by nothing that can be zero."""
@@ -57,9 +64,17 @@ def build(folder: str) -> list[Callable[..., Any]]:
 @cache
 def _register() -> None:
     overload(floats)(lambda array: lambda array: array)
+    overload(across)(lambda count: lambda count: range(count))
+    overload(with_unit_rows, _OPTIONS, strict=False)(_always(unit_row_loops))
     overload(dot, strict=False)(dot_for)
     for function in COMPILABLE:
         register_jitable(forceinline=True, **_OPTIONS)(function)
+    for entry in KERNELS:
+        overload(entry.call, {"forceinline": True, **_OPTIONS}, strict=False)(_always(entry.source))
+
+
+def _always(source: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *_: source
 
 
 def _numba_type(hint: Any) -> Any:

@@ -20,6 +20,7 @@ def quicken() -> None:
     pythonapi.PythonAPI.unserialize = _unserialize_once
     for kind in (types.NamedTuple, types.NamedUniTuple):
         pythonapi._boxers.functions[kind] = _box_named_tuple
+    pythonapi._unboxers.functions[types.Float] = _unbox_float
 
 
 def _unserialize_once(api: Any, pickled: Any) -> Any:
@@ -33,6 +34,17 @@ def _unserialize_once(api: Any, pickled: Any) -> Any:
     found = api.builder.load(slot)
     api.incref(found)
     return found
+
+
+def _unbox_float(kind: Any, number: Any, context: Any) -> Any:
+    """Read the number in one call, and look for an error only if that gives its sign, -1."""
+    if kind != types.float64:
+        return boxing.unbox_float(kind, number, context)
+    builder, value = context.builder, context.pyapi.float_as_double(number)
+    failed = cgutils.alloca_once_value(builder, cgutils.false_bit)
+    with builder.if_then(builder.fcmp_ordered("==", value, value.type(-1.0)), likely=False):
+        builder.store(context.pyapi.c_api_error(), failed)
+    return pythonapi.NativeValue(value, is_error=builder.load(failed))
 
 
 def _box_named_tuple(kind: Any, value: Any, context: Any) -> Any:

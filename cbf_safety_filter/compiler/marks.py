@@ -16,6 +16,7 @@ Indices = Annotated[NDArray[np.int64], "int64", 1]
 """C-contiguous arrays, by their number of axes. A compiled kernel takes that on trust."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_WHOLE_AXIS = (slice(None),)
 
 
 class Kernel:
@@ -48,7 +49,8 @@ def compilable(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Have a function compiled for its annotated argument types, and for no others.
 
-    Those may be numbers, the arrays above, and tuples or named tuples of them.
+    Those may be numbers, the arrays above, and tuples or named tuples of them. Other
+    kernels may call it.
     """
     KERNELS.append(Kernel(function))
     return cast(_Function, KERNELS[-1].call)
@@ -57,6 +59,17 @@ def kernel(function: _Function) -> _Function:
 def dot(a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
     """Multiply vectors and matrices. It compiles to loops, which beat BLAS at this size."""
     return a.dot(b)
+
+
+def with_unit_rows(top: NDArray[np.float64], rows: NDArray[np.float64]) -> Any:
+    """Return ``top`` with the rows under it at unit length, and the lengths that they had."""
+    lengths = np.sqrt((rows * rows).dot(np.ones(rows.shape[1])))
+    return np.concatenate((top, rows / lengths[:, None])), lengths
+
+
+def across(count: int) -> Any:
+    """Index an axis in a ``for``: all at once in Python, and entry by entry when compiled."""
+    return _WHOLE_AXIS
 
 
 def floats(array: NDArray[Any]) -> Any:

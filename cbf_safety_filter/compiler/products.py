@@ -1,4 +1,4 @@
-"""What ``dot`` compiles to, for each shape of its arguments."""
+"""The loops that ``dot`` and ``with_unit_rows`` compile to."""
 
 from __future__ import annotations
 
@@ -6,11 +6,30 @@ from typing import Any
 
 import numpy as np
 
+_COMMON_LENGTH = 4
+"""Of a chain's inputs, and of most vehicles' thrusts. A loop of known length is unrolled."""
+
 
 def dot_for(a: Any, b: Any) -> Any:
     """Return the loops for two of numba's array types."""
     by_axes = {(1, 1): _inner, (2, 1): _matrix_vector, (1, 2): _vector_matrix, (2, 2): _matrices}
     return by_axes[a.ndim, b.ndim]
+
+
+def unit_row_loops(top: Any, rows: Any) -> Any:
+    """Do without numba's broadcasting and joining, which are slow on short rows."""
+    stack, lengths = np.empty((len(top) + len(rows), top.shape[1])), np.zeros(len(rows))
+    for j in range(top.shape[1]):
+        for i in range(len(rows)):
+            lengths[i] += rows[i, j] * rows[i, j]
+    for i in range(len(rows)):
+        lengths[i] = np.sqrt(lengths[i])
+    for j in range(top.shape[1]):
+        for i in range(len(top)):
+            stack[i, j] = top[i, j]
+        for i in range(len(rows)):
+            stack[len(top) + i, j] = rows[i, j] / lengths[i]
+    return stack, lengths
 
 
 def _inner(a: Any, b: Any) -> Any:
@@ -21,12 +40,11 @@ def _inner(a: Any, b: Any) -> Any:
 
 
 def _matrix_vector(a: Any, b: Any) -> Any:
-    product = np.empty(a.shape[0])
-    for i in range(a.shape[0]):
-        total = 0.0
-        for k in range(len(b)):
-            total += a[i, k] * b[k]
-        product[i] = total
+    product = np.zeros(a.shape[0])
+    for k in range(len(b)):
+        weight = b[k]
+        for i in range(a.shape[0]):
+            product[i] += a[i, k] * weight
     return product
 
 
@@ -34,17 +52,22 @@ def _vector_matrix(a: Any, b: Any) -> Any:
     product = np.zeros(b.shape[1])
     for k in range(len(a)):
         weight, row = a[k], b[k]
-        for j in range(len(row)):
-            product[j] += weight * row[j]
+        if weight != 0.0:
+            for j in range(len(row)):
+                product[j] += weight * row[j]
     return product
 
 
 def _matrices(a: Any, b: Any) -> Any:
     product = np.empty((a.shape[0], b.shape[1]))
-    for i in range(a.shape[0]):
-        for j in range(b.shape[1]):
+    for j in range(b.shape[1]):
+        for i in range(a.shape[0]):
             total = 0.0
-            for k in range(a.shape[1]):
-                total += a[i, k] * b[k, j]
+            if a.shape[1] == _COMMON_LENGTH:
+                for k in range(_COMMON_LENGTH):
+                    total += a[i, k] * b[k, j]
+            else:
+                for k in range(a.shape[1]):
+                    total += a[i, k] * b[k, j]
             product[i, j] = total
     return product

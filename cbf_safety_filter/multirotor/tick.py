@@ -148,29 +148,35 @@ def _fly(
         righting = pilot.track(disturbance, ahead, ZERO), Status.RECOVERING, "tilt"
         return phase.after(Event.LEFT_SAFE_SET), Course(belief, None, spot, drop), righting
 
-    # Find the cluster whose safe set holds the state.
-    placement, reading = clusters.locate(placement, chains.states)
-    recovering = has_floor and bool(placement.outside)
+    # The vehicle is usually still in its cluster. If that has lost it, go round once more.
+    lost, verdict = placement is None or bool(placement.outside), None
+    while verdict is None:
+        # Find the cluster whose safe set holds the state.
+        if lost or placement is None:
+            placement = clusters.locate(placement, chains.states)
+        recovering = has_floor and bool(placement.outside)
+
+        # Choose whose command to fly.
+        obeying, spot = False, None
+        if recovering:
+            goal = clusters.way_back(placement.cluster, ahead.position)
+            flown = pilot.head_for(disturbance, ahead, goal)
+        elif phase.mode is Mode.LANDING:
+            flown, spot = pilot.hover(disturbance, ahead, course.spot, -DESCENT_SPEED)
+        elif command is None:
+            flown, spot = pilot.hover(disturbance, ahead, course.spot, None)
+        else:
+            flown, obeying = command, True
+
+        # Project it onto the conditions.
+        request = Request(flown, motors.speeds, chains, phase.mode in _FLYING, most_added_lift)
+        verdict = projector.project(request, placement, sent if obeying else flown, just_found=lost)
+        lost = True
+
+    assert placement is not None
+    thrusts, status, active, cluster = verdict
     if recovering != (phase.mode is Mode.RECOVERY):
         phase = phase.after(Event.LEFT_SAFE_SET if recovering else Event.BACK_INSIDE)
-
-    # Choose whose command to fly.
-    obeying = False
-    if recovering:
-        goal = clusters.way_back(placement.cluster, ahead.position)
-        command, spot = pilot.head_for(disturbance, ahead, goal), None
-    elif phase.mode is Mode.LANDING:
-        command, spot = pilot.hover(disturbance, ahead, spot, -DESCENT_SPEED)
-    elif command is None:
-        command, spot = pilot.hover(disturbance, ahead, spot, None)
-    else:
-        obeying, spot = True, None
-
-    # Project it onto the conditions.
-    request = Request(command, motors.speeds, chains, phase.mode in _FLYING, most_added_lift)
-    thrusts, status, active, cluster = projector.project(
-        request, reading, sent if obeying else command, may_hand_over=not placement.outside
-    )
     if cluster != placement.cluster:
         placement = Placement(cluster)
     if thrusts is None:

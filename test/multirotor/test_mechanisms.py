@@ -11,6 +11,7 @@ from trials import filtered, hover, idle, x500
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import GRAVITY
+from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, Sensor
 from cbf_safety_filter.sim.loop import close_loop
 
@@ -147,7 +148,9 @@ def test_no_cluster_takes_the_vehicle_over_at_the_very_edge_of_its_safe_set():
         for depth, welcome in ((1.1 * fit.tuning.position_margin, False), (0.3, True)):
             states = np.zeros(15)
             states[:2], states[-1] = np.add(a, b) / 2 + np.multiply(wall.normal, depth), 1.0
-            assert (index in [r.cluster for r in clusters.neighbours(-1, states)]) == welcome
+            barriers = clusters.tables[index].taking_over
+            assert index in clusters.around(states)
+            assert meets(evaluate(barriers, states)[0], barriers.least) == welcome
 
 
 def test_the_floor_does_not_shove_a_vehicle_that_has_just_risen_past_it():

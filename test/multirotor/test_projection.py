@@ -6,10 +6,13 @@ import pytest
 from fleet import shipped
 from trials import VEHICLES, filtered
 
-from cbf_safety_filter.chain import qp
-from cbf_safety_filter.chain.active_set import UNDECIDED
+from cbf_safety_filter.chain.active_set import OPTIMAL
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.chain.solver import Solver
+from cbf_safety_filter.multirotor.core.barriers import evaluate
+from cbf_safety_filter.multirotor.core.conditions import conditions
+from cbf_safety_filter.multirotor.core.projection import Projector
+from cbf_safety_filter.multirotor.vehicle.motors import effective_thrusts
 from cbf_safety_filter.sim import Conditions, RandomThrusts
 from cbf_safety_filter.sim.scenarios import random_start
 
@@ -29,27 +32,38 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     name, osqp_alone, monkeypatch
 ):
     if osqp_alone:
-        monkeypatch.setattr(qp, "try_active_set", lambda guess, *_: (UNDECIDED, None, guess))
+        monkeypatch.setattr(Workspace, "corrections", -1)
     settings = shipped(name) if name == "x500" else VEHICLES[name]
-    solve, errors, relaxed, by_osqp = Workspace.solve, [], [], []
+    errors, relaxed, by_osqp = [], [], []
 
-    def checked(self, programme, key, or_best=False):
+    def checked(self, cluster, barriers, request, attempt=Projector._attempt):
+        outcome, _, thrusts, _, _ = offer = attempt(self, cluster, barriers, request)
+        if outcome >= 0:
+            _, offsets = evaluate(barriers, request.chains.states)
+            inputs = self._clusters.tables[cluster].inputs
+            _, programme = conditions(self._model, inputs, offsets, request)
+            if outcome == OPTIMAL:
+                point = effective_thrusts(self._model, request.speeds, thrusts)
+                errors.append(np.abs(point - exact(programme)).max())
+            else:
+                assert exact(programme, ease=-0.02) is None
+        return offer
+
+    def checked_when_relaxed(self, programme, key, or_best, solve=Workspace.solve):
         solution = solve(self, programme, key, or_best=or_best)
-        if solution is None:
-            assert exact(programme, ease=-0.02) is None
-        else:
-            (relaxed if or_best else errors).append(np.abs(solution[0] - exact(programme)).max())
+        relaxed.append(np.abs(solution[0] - exact(programme)).max())
         return solution
 
     def counted(self, target, solve=Solver.solve, **options):
         by_osqp.append(target)
         return solve(self, target, **options)
 
-    monkeypatch.setattr(Workspace, "solve", checked)
+    monkeypatch.setattr(Projector, "_attempt", checked)
+    monkeypatch.setattr(Workspace, "solve", checked_when_relaxed)
     monkeypatch.setattr(Solver, "solve", counted)
-    conditions = Conditions.draw(settings.uncertainty, 1)
+    drawn = Conditions.draw(settings.uncertainty, 1)
     start = random_start(settings.room, 1)._replace(qx=0.26, qy=0, qz=0, qw=0.966, wx=3.0)
-    filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=conditions)
+    filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=drawn)
     assert len(errors) > 800
     assert (len(by_osqp) >= len(errors)) == osqp_alone
     assert max(errors) < 1e-3

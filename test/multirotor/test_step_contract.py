@@ -80,7 +80,8 @@ def test_a_solver_failure_gives_a_levelling_command_and_the_next_solve_is_clean(
     safety, roll_over = SafetyFilter(SETTINGS), [0.2, 8.5, 8.5, 0.2]
     leaning = Motion.level(0, 0, 2)._replace(qx=0.25, qw=0.968, wx=1.0).as_state()
     with monkeypatch.context() as patch:
-        patch.setattr(Workspace, "solve", lambda *_, **__: None)
+        patch.setattr(Workspace, "corrections", -1)
+        patch.setattr(Workspace, "search", lambda *_, **__: None)
         result = safety.step(leaning, roll_over)
     assert (result.status, result.active) == (Status.RELAXED, "solver failure")
     assert result.thrusts @ SETTINGS.vehicle.rotor_y < 0.0

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.compiler import Array1, floats, kernel
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+
+_FLOAT = np.dtype(np.float64)
 
 
 def rotor_command(nominal: ArrayLike | None, airframe: Airframe) -> tuple[Array1 | None, bool]:
@@ -19,21 +20,31 @@ def rotor_command(nominal: ArrayLike | None, airframe: Airframe) -> tuple[Array1
     Anything but a finite number for each rotor is no command.
     """
     thrusts = _as_floats(nominal)
-    if len(thrusts) != len(airframe.idle) or not all(map(math.isfinite, thrusts)):
+    if thrusts is None or len(thrusts) != len(airframe.idle):
         return None, False
-    if airframe.low <= min(thrusts) and max(thrusts) <= airframe.high:
-        return np.array(thrusts, float), False
-    return airframe.clip(thrusts), True
+    beyond = _clip(thrusts, airframe.low, airframe.high)
+    return (None, False) if math.isnan(beyond) else (thrusts, beyond > 0.0)
 
 
-def _as_floats(nominal: Any) -> Sequence[float]:
-    """Return a flat sequence of real numbers as floats, and anything else as an empty list."""
-    if type(nominal) in (list, tuple) and set(map(type, nominal)) == {float}:
-        floats: Sequence[float] = nominal
-        return floats
+@kernel
+def _clip(thrusts: Array1, low: float, high: float) -> float:
+    """Clip in place, and return how many were beyond a limit, or NaN if any is not finite."""
+    beyond = 0.0
+    for rotor, thrust in enumerate(floats(thrusts)):
+        if not low <= thrust <= high:
+            thrusts[rotor] = high if thrust > high else low
+            beyond += 1.0 if math.isfinite(thrust) else math.nan
+    return beyond
+
+
+def _as_floats(nominal: Any) -> Array1 | None:
+    """Return a new array of a flat sequence of real numbers, and None for anything else."""
     try:
-        array = np.asarray(nominal)
-        is_real = array.ndim == 1 and array.dtype.kind in "fiuO"
-        return list(map(float, array.tolist())) if is_real else []
+        array = np.array(nominal)
+        if array.ndim != 1:
+            return None
+        if array.dtype is _FLOAT:
+            return array
+        return np.array([*map(float, array.tolist())]) if array.dtype.kind in "fiuO" else None
     except (TypeError, ValueError, OverflowError):
-        return []
+        return None

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.chain.qp import Programme
-from cbf_safety_filter.compiler import Array1, Array2, Indices, compilable, dot, floats, kernel
+from cbf_safety_filter.compiler import (
+    Array1,
+    Array2,
+    Indices,
+    compilable,
+    dot,
+    floats,
+    with_unit_rows,
+)
 from cbf_safety_filter.multirotor.core.thrust_band import ThrustBand, with_band
 from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL, Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
@@ -52,7 +60,7 @@ class Request(NamedTuple):
     """If not flying, the lift in m/s^2 to which a lower command may be raised."""
 
 
-@kernel
+@compilable
 def conditions(
     model: Model, inputs: Inputs, barriers: Array1, request: Request
 ) -> tuple[int, Programme | None]:
@@ -108,13 +116,9 @@ def thrust_rows(
     """
     least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
     evenness = np.full(2 * len(inputs.internal), -inputs.most_internal)
-    rows = dot(inputs.directions, request.chains.per_thrust)
-    lengths = np.sqrt(dot(rows * rows, np.ones(len(least))))
+    rows, lengths = with_unit_rows(inputs.box, dot(inputs.directions, request.chains.per_thrust))
     lower = -(offsets + dot(inputs.directions, request.chains.drift)) / lengths
-    return (
-        np.concatenate((inputs.box, rows / lengths.reshape(-1, 1))),
-        np.concatenate((least, -most, evenness, lower)),
-    )
+    return rows, np.concatenate((least, -most, evenness, lower))
 
 
 @compilable

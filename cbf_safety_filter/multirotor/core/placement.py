@@ -36,9 +36,6 @@ class Reading(NamedTuple):
     cluster: int
     table: Table
     heights: Array2
-    offsets: Array1
-    keeps: bool
-    """Whether the barriers alone can keep the vehicle, with no recovery."""
 
     def broken(self) -> str:
         """Name the foremost constraint whose safe set does not hold the state, if any."""
@@ -64,12 +61,8 @@ class Clusters:
         self._room, self.tables = room, tables
         self._cores = np.array([table.fit.core for table in tables.values()])
 
-    def locate(self, before: Placement | None, states: Array1) -> tuple[Placement, Reading]:
-        """Return where the vehicle belongs now. With no ``before``, it is looked for afresh."""
-        if before is not None and not before.outside:
-            reading = self._read(before.cluster, states)
-            if reading.keeps:
-                return before, reading
+    def locate(self, before: Placement | None, states: Array1) -> Placement:
+        """Find a vehicle that no cluster is keeping. With no ``before``, a flight starts here."""
         near = self._near(states)
         holders = [
             each
@@ -77,17 +70,19 @@ class Clusters:
             if meets(each.heights, each.table.start if before is None else each.table.recovered)
         ]
         if holders:
-            reading = max(holders, key=Reading.wall_slack)
-            return Placement(reading.cluster), reading
-        if before is None or not before.outside:
-            refuge = max(near, key=Reading.wall_slack) if near else self._nearest(states)
-            before = Placement(refuge.cluster, refuge.broken() or refuge.nearest_wall())
-        return before, self._read(before.cluster, states, eased=True)
+            return Placement(max(holders, key=Reading.wall_slack).cluster)
+        if before is not None and before.outside:
+            return before
+        refuge = max(near, key=Reading.wall_slack) if near else self._nearest(states)
+        return Placement(refuge.cluster, refuge.broken() or refuge.nearest_wall())
 
-    def neighbours(self, cluster: int, states: Array1) -> list[Reading]:
-        """Return the other clusters that would take the vehicle over."""
-        near = self._near(states, cluster)
-        return near and [each for each in near if meets(each.heights, each.table.handover)]
+    def around(self, states: Array1, but: int | None = None) -> list[int]:
+        """Return the clusters whose walls the vehicle is within."""
+        x, y, room, found = states.item(POSITION), states.item(POSITION + 1), self._room, []
+        for cluster in room.clusters_near(x, y):
+            if cluster != but and cluster in self.tables and room.clusters[cluster].contains(x, y):
+                found.append(cluster)
+        return found
 
     def adopt(self, states: Array1) -> Placement:
         """Return a cluster whose safe set holds a flying vehicle, or else what it is outside of."""
@@ -105,21 +100,12 @@ class Clusters:
         depth = min(RECOVERY_DEPTH, 0.5 * (high - low))
         return x, y, clamp(position[2], low + depth, high - depth)
 
-    def _read(self, cluster: int, states: Array1, eased: bool = False) -> Reading:
+    def _read(self, cluster: int, states: Array1) -> Reading:
         table = self.tables[cluster]
-        return Reading(cluster, table, *evaluate(table.barriers, states, eased))
+        return Reading(cluster, table, evaluate(table.barriers, states)[0])
 
-    def _near(self, states: Array1, but: int | None = None) -> list[Reading]:
-        """Return the clusters whose walls the vehicle is within."""
-        x, y, near = states.item(POSITION), states.item(POSITION + 1), []
-        for cluster in self._room.clusters_near(x, y):
-            if (
-                cluster != but
-                and cluster in self.tables
-                and self._room.clusters[cluster].contains(x, y)
-            ):
-                near.append(self._read(cluster, states))
-        return near
+    def _near(self, states: Array1) -> list[Reading]:
+        return [self._read(cluster, states) for cluster in self.around(states)]
 
     def _nearest(self, states: Array1) -> Reading:
         """Return the nearest cluster, passing over any that lies behind a partition."""

@@ -5,11 +5,14 @@ from __future__ import annotations
 import copy
 import math
 
-from cbf_safety_filter.chain.qp import Solution, Workspace
+from cbf_safety_filter.chain.active_set import OPTIMAL
+from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.chain.solver import TOLERANCE
-from cbf_safety_filter.compiler import Array1
-from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, UNEVEN, Request, conditions
-from cbf_safety_filter.multirotor.core.placement import Clusters, Reading
+from cbf_safety_filter.compiler import Array1, Indices
+from cbf_safety_filter.multirotor.core.attempt import NOT_HELD, UNOPPOSED, attempt
+from cbf_safety_filter.multirotor.core.barriers import Barriers, evaluate
+from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, UNEVEN, Request
+from cbf_safety_filter.multirotor.core.placement import Clusters, Placement
 from cbf_safety_filter.multirotor.core.relaxation import relaxed
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -30,6 +33,8 @@ _TIE = 1e-4
 
 Verdict = tuple[Array1 | None, Status, str, int]
 """The thrusts (None if the solver failed), what was done, the row that objected, the cluster."""
+_Offer = tuple[int, int, Array1, float, Indices]
+"""One cluster's answer, as ``attempt`` gives it."""
 
 
 class Projector:
@@ -52,49 +57,59 @@ class Projector:
         return twin
 
     def project(
-        self, request: Request, reading: Reading, trusted: Array1, *, may_hand_over: bool
-    ) -> Verdict:
-        """Return the safe command nearest to the request.
+        self, request: Request, placement: Placement, trusted: Array1, *, just_found: bool
+    ) -> Verdict | None:
+        """Return the nearest safe command, or None if the cluster has lost the state.
 
         If the rows conflict, the answer stays near ``trusted`` instead: an untrusted pilot has no
         say in which of them gives way.
         """
-        model, cluster = self._model, reading.cluster
-        row, programme = conditions(model, reading.table.inputs, reading.offsets, request)
-        if programme is None:
-            return request.command, Status.PASSED, "", cluster
-        best, active = self._strict.solve(programme, cluster), _name(reading, row)
-        if may_hand_over and (best is None or _is_local(best, reading)):
-            for other in self._clusters.neighbours(cluster, request.chains.states):
-                row, programme = conditions(model, other.table.inputs, other.offsets, request)
-                if programme is None:
-                    return request.command, Status.PASSED, "", other.cluster
-                answer = self._strict.solve(programme, other.cluster)
-                if answer and (best is None or self._is_nearer(answer, best, programme.target)):
-                    best, active, cluster = answer, _name(other, row), other.cluster
-                    if not _is_local(best, other):
+        (cluster, outside), tables = placement, self._clusters.tables
+        table = tables[cluster]
+        barriers = table.recovering if outside else table.barriers if just_found else table.keeping
+        outcome, row, thrusts, distance, active = self._attempt(cluster, barriers, request)
+        if outcome == NOT_HELD:
+            return None
+        if outcome == UNOPPOSED:
+            return thrusts, Status.PASSED, "", cluster
+        if not outside and (outcome != OPTIMAL or table.binds_locally(active)):
+            for other in self._clusters.around(request.chains.states, cluster):
+                offer = self._attempt(other, tables[other].taking_over, request)
+                if offer[0] == UNOPPOSED:
+                    return request.command, Status.PASSED, "", other
+                if offer[3] < distance - self._tie:
+                    cluster, table = other, tables[other]
+                    outcome, row, thrusts, distance, active = offer
+                    if not table.binds_locally(active):
                         break
-        if best is None:
-            thrusts = self._least_harmful(request, reading, trusted)
-            return thrusts, Status.RELAXED, active, cluster
-        thrusts = command_for(model, request.speeds, best[0])
-        return thrusts, Status.FILTERED, active, cluster
+        name = table.names[row] if row >= 0 else _ROTORS_OWN[row]
+        if outcome == OPTIMAL:
+            return thrusts, Status.FILTERED, name, cluster
+        return (
+            self._least_harmful(cluster, barriers, request, trusted),
+            Status.RELAXED,
+            name,
+            cluster,
+        )
 
-    def _is_nearer(self, answer: Solution, best: Solution, target: Array1) -> bool:
-        goal = target.tolist()
-        return math.dist(answer[0].tolist(), goal) < math.dist(best[0].tolist(), goal) - self._tie
+    def _attempt(self, cluster: int, barriers: Barriers, request: Request) -> _Offer:
+        model, strict, inputs = self._model, self._strict, self._clusters.tables[cluster].inputs
+        guess = strict.guesses[cluster]
+        outcome, row, thrusts, distance, active, programme = attempt(
+            model, barriers, inputs, request, guess, strict.corrections, strict.exact
+        )
+        strict.guesses[cluster] = active
+        if programme is not None and (solution := strict.search(programme, cluster, guess)):
+            point, active = solution
+            thrusts = command_for(model, request.speeds, point)
+            return OPTIMAL, row, thrusts, math.dist(point, programme.target), active
+        return outcome, row, thrusts, distance, active
 
-    def _least_harmful(self, request: Request, reading: Reading, trusted: Array1) -> Array1 | None:
-        model, table = self._model, reading.table
-        programme = relaxed(model, table.inputs, table.slacks, reading.offsets, request, trusted)
-        solution = self._relaxed.solve(programme, reading.cluster, or_best=True)
+    def _least_harmful(
+        self, cluster: int, barriers: Barriers, request: Request, trusted: Array1
+    ) -> Array1 | None:
+        model, table = self._model, self._clusters.tables[cluster]
+        _, offsets = evaluate(barriers, request.chains.states)
+        programme = relaxed(model, table.inputs, table.slacks, offsets, request, trusted)
+        solution = self._relaxed.solve(programme, cluster, or_best=True)
         return solution and command_for(model, request.speeds, solution[0][: len(trusted)])
-
-
-def _name(reading: Reading, row: int) -> str:
-    return reading.table.names[row] if row >= 0 else _ROTORS_OWN[row]
-
-
-def _is_local(solution: Solution, reading: Reading) -> bool:
-    """Whether one of the cluster's own rows binds, so that another cluster might do better."""
-    return not reading.table.local_in_programme.isdisjoint(solution[1].tolist())

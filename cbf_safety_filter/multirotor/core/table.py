@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.chain.recursion import Level
-from cbf_safety_filter.compiler import Array2, Array3
+from cbf_safety_filter.compiler import Array2, Array3, Indices
 from cbf_safety_filter.multirotor.constraints.base import Constraint, Priority, Row, Thresholds
 from cbf_safety_filter.multirotor.core.barriers import Barriers
 from cbf_safety_filter.multirotor.core.conditions import Inputs
@@ -98,8 +98,12 @@ class Table:
         self.priorities = [entry.priority for entry in entries]
         self.local = frozenset(index for index, entry in enumerate(entries) if entry.is_local)
         """The rows that another cluster would replace."""
-        self.inside, keep, self.recovered, self.start, self.handover = thresholds
-        self.barriers = Barriers(weights.reshape(STATE_COUNT, -1), levels, eased, keep)
+        self.inside, keep, self.recovered, self.start, handover = thresholds
+        nothing = np.empty((0, len(entries)))
+        self.barriers = Barriers(weights.reshape(STATE_COUNT, -1), levels, nothing, nothing)
+        self.keeping = self.barriers._replace(least=keep)
+        self.taking_over = self.barriers._replace(least=handover)
+        self.recovering = self.barriers._replace(eased=eased)
 
         groups = [entry.group for entry in entries]
         chains = np.array([chain for chain, _ in groups])
@@ -120,13 +124,17 @@ class Table:
             internal=airframe.internal,
             most_internal=airframe.most_internal,
         )
-        self.local_in_programme = frozenset(len(self.inputs.box) + row for row in self.local)
+        self._local_in_programme = frozenset(len(self.inputs.box) + row for row in self.local)
         most_snap = _MOST_RELAXED_SNAP * fit.tuning.horizontal.levels[2].authority
         kinds = sorted(set(groups))
         self.slacks = Slacks(
             give=np.array([[(group == kind) / -kind[1] for kind in kinds] for group in groups]),
             least_offsets=np.where(chains == SNAP, -most_snap, -math.inf),
         )
+
+    def binds_locally(self, active: Indices) -> bool:
+        """Whether one of the cluster's own rows binds, so that another cluster might do better."""
+        return not self._local_in_programme.isdisjoint(active.tolist())
 
 
 def build_tables(

@@ -1,0 +1,47 @@
+"""All that one cluster makes of a command, as one kernel: most ticks need no more than this."""
+
+from __future__ import annotations
+
+import math
+
+from cbf_safety_filter.chain.active_set import OPTIMAL, UNDECIDED, try_active_set
+from cbf_safety_filter.chain.qp import Programme
+from cbf_safety_filter.compiler import Array1, Indices, dot, kernel
+from cbf_safety_filter.multirotor.core.barriers import Barriers, evaluate, meets
+from cbf_safety_filter.multirotor.core.conditions import NO_OBJECTION, Inputs, Request, conditions
+from cbf_safety_filter.multirotor.vehicle.model import Model
+from cbf_safety_filter.multirotor.vehicle.motors import command_for
+
+NOT_HELD, UNOPPOSED = -1, -2
+"""Outcomes besides ``try_active_set``'s: the cluster refuses the state, or has no objection."""
+
+
+@kernel
+def attempt(
+    model: Model,
+    barriers: Barriers,
+    inputs: Inputs,
+    request: Request,
+    guess: Indices,
+    corrections: int,
+    tolerance: float,
+) -> tuple[int, int, Array1, float, Indices, Programme | None]:
+    """Run the recursion, test the command, and try the guess at the active set.
+
+    Returns the outcome, the row that objected, the nearest safe command and its distance if they
+    were found, the guess as corrected, and the programme if it is left to OSQP.
+    """
+    heights, offsets = evaluate(barriers, request.chains.states)
+    if not meets(heights, barriers.least):
+        return NOT_HELD, NO_OBJECTION, request.command, math.inf, guess, None
+    row, programme = conditions(model, inputs, offsets, request)
+    if programme is None:
+        return UNOPPOSED, row, request.command, 0.0, guess, None
+    rows, lower, target = programme
+    outcome, point, active = try_active_set(guess, corrections, rows, lower, target, tolerance)
+    if outcome != OPTIMAL:
+        left = programme if outcome == UNDECIDED else None
+        return outcome, row, request.command, math.inf, active, left
+    change = point - target
+    thrusts = command_for(model, request.speeds, point)
+    return outcome, row, thrusts, math.sqrt(dot(change, change)), active, None
