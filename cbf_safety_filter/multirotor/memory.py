@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.placement import Placement
+from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
 from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.machine import Phase
 from cbf_safety_filter.multirotor.outlook import Belief
@@ -40,3 +41,5 @@ class Memory(NamedTuple):
     estimate: Estimate = NOTHING_LEARNT
     course: Course = Course()
     descent: Descent | None = None
+    findings: Findings = NONE_FOUND
+    """What is wrong with the vehicle. It goes into each result."""

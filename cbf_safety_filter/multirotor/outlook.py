@@ -8,7 +8,7 @@ from cbf_safety_filter.compiler import kernel
 from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing, closed_in
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Motion
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
@@ -21,6 +21,8 @@ class Belief(NamedTuple):
     motion: Motion
     ago: float
     """Seconds from that motion to the arrival of the next command."""
+    doubt: Vector
+    """Metres along x, y and z by which the true position may be off, besides the noise."""
 
 
 @kernel
@@ -31,11 +33,12 @@ def look_ahead(
 
     An upset vehicle has no chains.
     """
-    motors, disturbance, motion, ago = belief
+    motors, disturbance, motion, ago, doubt = belief
     ahead = lead(
         model, motors.speeds, disturbance, predict(model, motors, disturbance, motion, ago)
     )
     if is_upset(ahead):
         return ahead, None, floor_drop
-    floor_drop = closed_in(closing, floor_drop, ahead.position[2]) if has_floor else NO_FLOOR
-    return ahead, as_chains(model, disturbance, ahead, floor_drop), floor_drop
+    height = ahead.position[2]
+    floor_drop = closed_in(closing, floor_drop, height, doubt[2]) if has_floor else NO_FLOOR
+    return ahead, as_chains(model, disturbance, ahead, floor_drop, doubt), floor_drop

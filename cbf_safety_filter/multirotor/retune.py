@@ -14,7 +14,7 @@ from cbf_safety_filter.multirotor.vehicle.prediction import predict
 
 def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
     """Return the memory for the new design, or raise ``ConfigError`` if it cannot fly on."""
-    phase, motors, sent, seen, estimate, course, descent = memory
+    phase, motors, sent, seen, estimate, course, descent, findings = memory
     was, now = old.settings.vehicle, new.settings.vehicle
     if was.rotor_count != now.rotor_count and phase.mode in AIRBORNE:
         raise ConfigError("the number of rotors cannot change in flight: land, and try again")
@@ -28,7 +28,8 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
         course = course._replace(belief=None)  # It is of the old model's motors.
     elif course.belief is not None:
         has_floor = (phase.interrupted or phase).mode in (Mode.FLIGHT, Mode.RECOVERY)
-        belief = Belief(motors, disturbance, predict(old.model, *course.belief), 0.0)
+        motion = predict(old.model, *course.belief[:4])
+        belief = Belief(motors, disturbance, motion, 0.0, course.belief.doubt)
         _, chains, drop = look_ahead(
             new.model, belief, new.floor_closing, course.floor_drop, has_floor
         )
@@ -39,4 +40,4 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
                 "slow down or move away from that limit, or land, and try again"
             )
         course = course._replace(belief=belief, placement=placement, floor_drop=drop)
-    return Memory(phase, motors, new.airframe.clip(sent), seen, estimate, course, descent)
+    return Memory(phase, motors, new.airframe.clip(sent), seen, estimate, course, descent, findings)

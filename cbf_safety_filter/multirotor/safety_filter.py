@@ -7,6 +7,7 @@ import copy
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.compiler import load_kernels
+from cbf_safety_filter.multirotor.blind_tick import blind_tick
 from cbf_safety_filter.multirotor.commands.rotors import rotor_command
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
@@ -15,7 +16,7 @@ from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Ph
 from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.tick import blind_tick, tick
+from cbf_safety_filter.multirotor.tick import tick
 from cbf_safety_filter.multirotor.values import Result, State, Status
 
 _SHORTEST_TICK = 1e-6
@@ -108,11 +109,11 @@ class SafetyFilter:
         )
         command, clipped = rotor_command(nominal, design.airframe)
         self._memory, (thrusts, status, active) = tick(
-            design, self._projector, self._memory, motion, ago, span, command
+            design, self._projector, self._memory, motion, ago, span, (0.0, 0.0, 0.0), command
         )
         if clipped and status is Status.PASSED:
             status, active = Status.FILTERED, "thrust limit"
-        return Result(thrusts.copy(), status, active)
+        return Result(thrusts.copy(), status, active, {**self._memory.findings})
 
     def descend(self) -> Result:
         """Return the thrusts of an open-loop descent. Call it for ``step`` while the state is lost.

@@ -8,7 +8,6 @@ from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Course, Memory
-from cbf_safety_filter.multirotor.modes.blind import begin_descent, fly_blind
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
@@ -17,9 +16,8 @@ from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
-from cbf_safety_filter.multirotor.vehicle.motors import Motors, held, settled
-from cbf_safety_filter.multirotor.vehicle.prediction import predict
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, thrust_axis
+from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
 
 _HOP_LIFT = 0.6 * GRAVITY
 """A pilot who cuts the thrust in mid-hop leaves no torque, so the lift may be raised to this."""
@@ -37,10 +35,11 @@ def tick(
     motion: Motion,
     ago: float,
     elapsed: float,
+    doubt: Vector,
     command: Array1 | None,
 ) -> tuple[Memory, Answer]:
     """Answer a command, given a state from ``ago`` seconds before the answer will arrive."""
-    phase, motors, sent, last, estimate, course, descent = memory
+    phase, motors, sent, last, estimate, course, descent, findings = memory
 
     # Is it on the ground?
     if descent is not None:
@@ -50,7 +49,7 @@ def tick(
 
     # Learn from the state.
     if motors is None or sent is None:
-        motors, sent = _first_motors(design, phase)
+        motors, sent = first_motors(design, phase)
     motors, estimate, jumped = learn(
         design.model, design.observer, motors, sent, elapsed, estimate, last or motion, motion, ago
     )
@@ -64,36 +63,15 @@ def tick(
         phase = design.ground.doubt(phase, motion, command)
 
     # Answer as the mode requires.
-    belief = Belief(motors, estimate.disturbance, motion, ago)
+    belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     if phase.mode in _FLYING:
         phase, course, answer = _fly(design, projector, phase, course, belief, sent, command)
     else:
         course, answer = _stand(design, projector, phase, course, belief, sent, command)
-    return Memory(phase, motors, answer[0], motion, estimate, course, None), answer
+    return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer
 
 
-def blind_tick(design: Design, memory: Memory) -> tuple[Memory, Answer]:
-    """Answer with no state: descend if in the air, and otherwise idle."""
-    phase, motors, sent, seen, estimate, course, descent = memory
-    model, idle = design.model, design.airframe.idle
-    if motors is None or sent is None:
-        motors, sent = _first_motors(design, phase)
-    motors, estimate = held(model, motors, sent, model.period), estimate.after_gap()
-    if descent is None and course.belief is not None and phase.mode in AIRBORNE:
-        phase = phase.after(Event.STATE_LOST)
-        descent = begin_descent(predict(model, *course.belief), design.settings.room.floor)
-        steady = estimate.disturbance._replace(trim=estimate.steady_trim)
-        estimate = estimate._replace(disturbance=steady)
-    if descent is None:
-        return Memory(phase, motors, idle, seen, estimate, course), (idle, Status.GROUNDED, "")
-    if descent.time_left < 0.0:
-        return Memory(phase.after(Event.MUST_BE_DOWN), motors, idle), (idle, Status.GROUNDED, "")
-    descent, thrusts = fly_blind(descent, model, design.pilot, motors, estimate.disturbance)
-    memory = Memory(phase, motors, thrusts, seen, estimate, course, descent)
-    return memory, (thrusts, Status.FALLBACK, "")
-
-
-def _first_motors(design: Design, phase: Phase) -> tuple[Motors, Array1]:
+def first_motors(design: Design, phase: Phase) -> tuple[Motors, Array1]:
     """Take the rotors to have been idling on the ground, and at a hover anywhere else."""
     airframe = design.airframe
     standing = phase.mode in (Mode.GROUND, Mode.LANDED)
@@ -138,7 +116,7 @@ def _fly(
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
     """Predict, find the cluster, choose whose command to fly, and project it."""
-    motors, disturbance, _, _ = belief
+    motors, disturbance, _, _, doubt = belief
     _, placement, spot, drop = course
     clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
 
@@ -159,7 +137,7 @@ def _fly(
         # Choose whose command to fly.
         obeying, spot = False, None
         if recovering:
-            goal = clusters.way_back(placement.cluster, ahead.position)
+            goal = clusters.way_back(placement.cluster, ahead.position, doubt)
             flown = pilot.head_for(disturbance, ahead, goal)
         elif phase.mode is Mode.LANDING:
             flown, spot = pilot.hover(disturbance, ahead, course.spot, -DESCENT_SPEED)

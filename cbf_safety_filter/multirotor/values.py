@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from cbf_safety_filter.multirotor.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -48,3 +50,5 @@ class Result:
     status: Status
     active: str = ""
     """The constraint that the nominal command broke the most, such as "west wall 2" or "tilt"."""
+    faults: Findings = field(default_factory=dict)
+    """What is wrong with the state or the vehicle: each name, with its likely cause and mend."""

@@ -12,6 +12,7 @@ from trials import filtered, hover, idle, x500
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
+from cbf_safety_filter.multirotor.vehicle.chains import STATE_COUNT
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, Sensor
 from cbf_safety_filter.sim.loop import close_loop
 
@@ -146,7 +147,7 @@ def test_no_cluster_takes_the_vehicle_over_at_the_very_edge_of_its_safe_set():
     for index, fit in safety.fits.items():
         wall, (a, b) = fit.cluster.walls[0], fit.cluster.vertices[:2]
         for depth, welcome in ((1.1 * fit.tuning.position_margin, False), (0.3, True)):
-            states = np.zeros(15)
+            states = np.zeros(STATE_COUNT)
             states[:2], states[-1] = np.add(a, b) / 2 + np.multiply(wall.normal, depth), 1.0
             barriers = clusters.tables[index].taking_over
             assert index in clusters.around(states)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 from cbf_safety_filter.chain.recursion import Gains, Level
 from cbf_safety_filter.multirotor.tuning.clusters import Fit, Tuned
 from cbf_safety_filter.multirotor.tuning.gains import NOISE_SIGMAS, SIDES
-from cbf_safety_filter.multirotor.vehicle.chains import JERK, TILT, WIND
+from cbf_safety_filter.multirotor.vehicle.chains import DOUBT, DOUBT_X, DOUBT_Y, JERK, TILT, WIND
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair
 
 Terms = Mapping[int, float]
@@ -103,6 +103,11 @@ class Constraint(ABC):
 def along(first: int, normal: Pair) -> dict[int, float]:
     """Return the part along a normal of a horizontal quantity, whose x stands at ``first``."""
     return {first: normal[0], first + 1: normal[1]}
+
+
+def doubt_along(normal: Pair) -> dict[int, float]:
+    """Return minus a bound on the position's doubt along a normal. On an axis it is exact."""
+    return {DOUBT: -1.0, DOUBT_X: -abs(normal[0]), DOUBT_Y: -abs(normal[1])}
 
 
 def acceleration_and_jerk(normal: Pair) -> list[Terms]:

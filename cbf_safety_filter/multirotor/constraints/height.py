@@ -19,6 +19,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, rest_heights
 from cbf_safety_filter.multirotor.vehicle.chains import (
     CLIMB_RATE,
+    DOUBT_Z,
     FLOOR_DROP,
     HEIGHT,
     ONE,
@@ -32,7 +33,11 @@ class Floor(Constraint):
 
     def rows(self) -> list[Row]:
         lowest = self.settings.room.floor + self.tuning.position_margin
-        return [_row(self, {HEIGHT: 1.0, FLOOR_DROP: 1.0, ONE: -lowest}, self.tuning.floor)]
+        return [
+            _row(
+                self, {HEIGHT: 1.0, FLOOR_DROP: 1.0, DOUBT_Z: -1.0, ONE: -lowest}, self.tuning.floor
+            )
+        ]
 
     def margin(self, motion: Motion) -> float:
         return motion.position[2] - self.settings.room.floor
@@ -46,7 +51,7 @@ class Ceiling(Constraint):
 
     def rows(self) -> list[Row]:
         highest = self.settings.room.ceiling - self.tuning.position_margin
-        row = _row(self, {HEIGHT: -1.0, ONE: highest}, self.tuning.ceiling)
+        row = _row(self, {HEIGHT: -1.0, DOUBT_Z: -1.0, ONE: highest}, self.tuning.ceiling)
         return [replace(row, most_demand=DEEPEST_SINK)]
 
     def margin(self, motion: Motion) -> float:

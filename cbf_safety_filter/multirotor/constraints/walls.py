@@ -19,6 +19,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
     Thresholds,
     acceleration_and_jerk,
     along,
+    doubt_along,
     gains_report,
 )
 from cbf_safety_filter.multirotor.settings import Settings
@@ -57,7 +58,7 @@ class Walls(Constraint):
             handover=cushions,
         )
         for name, normal, offset in capped_walls(fit):
-            gap = along(POSITION, normal) | {ONE: offset - margin}
+            gap = along(POSITION, normal) | doubt_along(normal) | {ONE: offset - margin}
             yield Row(
                 name=name,
                 states=[gap, along(VELOCITY, normal), *acceleration_and_jerk(normal)],

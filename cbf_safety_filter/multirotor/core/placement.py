@@ -91,12 +91,13 @@ class Clusters:
         nowhere = Placement(next(iter(self.tables)), "the walls")
         return min(placements, key=lambda placement: bool(placement.outside), default=nowhere)
 
-    def way_back(self, cluster: int, position: Vector) -> Vector:
+    def way_back(self, cluster: int, position: Vector, doubt: Vector) -> Vector:
         """Return the nearest point that is comfortably inside a cluster."""
         fit, room = self.tables[cluster].fit, self._room
-        x, y = shapely.shortest_line(fit.core, shapely.Point(position[:2])).coords[0]
+        core = _shrunk(fit.core, max(doubt[:2]))
+        x, y = shapely.shortest_line(core, shapely.Point(position[:2])).coords[0]
         below, above = fit.tuning.vertical_rest
-        low, high = room.floor + below, room.ceiling - above
+        low, high = room.floor + below + doubt[2], room.ceiling - above - doubt[2]
         depth = min(RECOVERY_DEPTH, 0.5 * (high - low))
         return x, y, clamp(position[2], low + depth, high - depth)
 
@@ -118,3 +119,11 @@ class Clusters:
             if room.wall_distance(np.linspace(start, end, _ROUTE_POINTS)).min() >= allowed:
                 return self._read(clusters[index], states)
         return self._read(clusters[order[0]], states)
+
+
+def _shrunk(polygon: shapely.Polygon, by: float) -> shapely.Geometry:
+    """Return a convex polygon with its walls moved in, or its deepest point if nothing is left."""
+    smaller = polygon.buffer(-by, join_style="mitre") if by else polygon
+    if smaller.is_empty:
+        return shapely.get_point(shapely.maximum_inscribed_circle(polygon, _ROUTE_TOLERANCE), 0)
+    return smaller

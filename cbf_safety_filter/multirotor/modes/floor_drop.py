@@ -34,6 +34,7 @@ class FloorClosing(NamedTuple):
 
 
 @compilable
-def closed_in(closing: FloorClosing, drop: float, height: float) -> float:
+def closed_in(closing: FloorClosing, drop: float, height: float, doubt: float) -> float:
     """Return the drop after one more tick in flight."""
-    return max(min(drop - closing.per_tick, closing.clear_height - height, closing.most_drop), 0.0)
+    most = min(closing.clear_height - height, closing.most_drop) + doubt
+    return max(min(drop - closing.per_tick, most), 0.0)

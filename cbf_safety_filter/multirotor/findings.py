@@ -1,0 +1,25 @@
+"""What the filter can find wrong with its state or its vehicle."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from enum import Enum
+
+
+class Finding(str, Enum):
+    """A kind of trouble. It is equal to its name in the diagnostics."""
+
+    IMPOSSIBLE_STATE = "impossible state"
+    FROZEN_STATE = "frozen state"
+    STATE_LOST = "state lost"
+    ESTIMATOR_JUMP = "estimator jump"
+    WRONG_VELOCITY = "velocity disagrees with the poses"
+    WRONG_RATES = "angular velocity disagrees with the poses"
+    LATE_STATE = "state older than its stamp"
+    NO_ROOM = "the position's doubt leaves no room"
+    THRUST_RESERVE = "thrust reserve"
+
+
+Findings = Mapping[Finding, str]
+"""Each with its likely cause, and what to do. Never written to."""
+NONE_FOUND: Findings = {}
