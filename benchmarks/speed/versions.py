@@ -31,7 +31,7 @@ def uncompiled(flights: Sequence[Inputs], folder: Path = ROOT) -> Iterator[Itera
         text=True,
         bufsize=1,
     ) as process:
-        plain = [[(astuple(state), *rest) for state, *rest in flight] for flight in flights]
+        plain = [[(astuple(state)[:4], *rest) for state, *rest in flight] for flight in flights]
         print(json.dumps(plain), file=process.stdin)
         yield ticks_of(process)
 

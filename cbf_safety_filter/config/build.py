@@ -65,6 +65,7 @@ def config_from_parameters(parameters: Mapping[str, object]) -> Config:
         rate=values["rate"],
         delay=values["delay"],
         start_on_ground=values["start_on_ground"],
+        state_timeout=values["state_timeout"],
         vehicle=Vehicle(**_group(values, "vehicle.")),
         limits=_limits(_group(values, "limits.")),
         uncertainty=Uncertainty(**_group(values, "uncertainty.")),

@@ -9,6 +9,7 @@ from typing import Any
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.px4_options import PX4_KEYS, Px4Options, thrust_curve_faults
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,7 @@ class NodeOptions:
     frame_id: str = "map"
     twist_frame: str = "body"
     nominal_timeout: float = 0.1
-    state_timeout: float = 0.2
+    state_timeout: float = Settings.state_timeout
     px4: Px4Options = field(default_factory=Px4Options)
 
 

@@ -1,5 +1,6 @@
 """The safety filter for a real multirotor: any yaw, motor lag, delay and model error."""
 
+from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
@@ -7,6 +8,7 @@ from cbf_safety_filter.multirotor.values import Result, State, Status
 
 __all__ = [
     "GRAVITY",
+    "Finding",
     "Limits",
     "Mode",
     "Result",

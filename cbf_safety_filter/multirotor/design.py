@@ -8,6 +8,9 @@ from cbf_safety_filter.multirotor.core.table import build_tables
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
+from cbf_safety_filter.multirotor.leeway import Leeway
+from cbf_safety_filter.multirotor.sensing.lateness import LatenessWatch
+from cbf_safety_filter.multirotor.sensing.screen import Screen
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
 from cbf_safety_filter.multirotor.tuning.observer import observer_gains
@@ -27,6 +30,10 @@ class Design:
         self.observer = observer_gains(settings, tuned.tuning)
         self.constraints = constraints_for(tuned)
         self.clusters = Clusters(settings.room, build_tables(tuned, airframe, self.constraints))
+        self.screen, self.lateness = Screen(settings), LatenessWatch(settings, self.model)
+        x, y, z = map(float, settings.vehicle.sensor_offset)
+        self.sensor_offset = (x, y, z) if x or y or z else None
+        self.leeway = Leeway(tuned)
         self.floor_closing = FloorClosing.of(tuned)
         self.ground = GroundWatch(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)

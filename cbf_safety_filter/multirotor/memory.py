@@ -43,3 +43,7 @@ class Memory(NamedTuple):
     descent: Descent | None = None
     findings: Findings = NONE_FOUND
     """What is wrong with the vehicle. It goes into each result."""
+
+    def after_jump(self) -> Memory:
+        """Return what is still true once the state estimate has been reset."""
+        return self._replace(estimate=self.estimate.after_gap(), course=self.course.after_jump())

@@ -15,8 +15,12 @@ from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
+from cbf_safety_filter.multirotor.sensing.lateness import Lateness
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.tick import tick
+from cbf_safety_filter.multirotor.guard import Watch, guard, is_lost
+from cbf_safety_filter.errors import StateError
+from cbf_safety_filter.multirotor.sensing.track import Track
+from cbf_safety_filter.multirotor.vehicle.motion import Vector
 from cbf_safety_filter.multirotor.values import Result, State, Status
 
 _SHORTEST_TICK = 1e-6
@@ -64,16 +68,25 @@ class SafetyFilter:
         """Whether the nominal command is being ignored for a landing, or after one."""
         return self._memory.phase.is_landing
 
+    @property
+    def has_state(self) -> bool:
+        """Whether a state has been believed within ``state_timeout``."""
+        track = self._watch.track
+        return track.motion is not None and not is_lost(self._design, track)
+
+    @property
+    def drift(self) -> Vector:
+        """What is being added to the given velocity, to make it the position's rate of change."""
+        return self._watch.track.agreement.drift
+
     def reset(self, on_ground: bool | None = None) -> None:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
         self._memory = Memory(Phase(on_ground=on_ground))
+        self._watch = Watch()
 
     def note_jump(self) -> None:
-        """Say that the state estimate has been reset. Large jumps are noticed without this."""
-        memory = self._memory
-        self._memory = memory._replace(
-            estimate=memory.estimate.after_gap(), course=memory.course.after_jump()
-        )
+        """Say that the state estimate has been reset, so that the next state is believed at once."""
+        self._watch = self._watch._replace(track=self._watch.track.after_reset())
 
     def land(self) -> None:
         """Ignore the nominal command, land, and idle until it has been low for 2 s."""
@@ -93,34 +106,43 @@ class SafetyFilter:
         age: float = 0.0,
         *,
         elapsed: float | None = None,
+        dated: bool = True,
     ) -> Result:
         """Return the thrusts to send. Call it once per period.
 
         ``nominal`` is each rotor's thrust in newtons; anything else counts as no command. ``age``
         is how old ``state`` is, and ``elapsed`` the time since the last step if that was not one
-        period, both in seconds. A state that is not finite raises ``StateError``, and changes
-        nothing.
+        period, both in seconds. Clear ``dated`` while their clock does not keep pace with the
+        vehicle. A state that is not finite raises ``StateError``, and changes nothing.
         """
-        design = self._design
-        motion = checked(state)
-        ago = seconds("age", age, 0.0) + self.settings.delay
+        design, watch = self._design, self._watch if dated else self._watch.undated()
+        sample, age = checked(state), seconds("age", age, 0.0)
+        if sample[0] is None and watch.track.sample is None:
+            raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
         span = (
             design.model.period if elapsed is None else seconds("elapsed", elapsed, _SHORTEST_TICK)
         )
         command, clipped = rotor_command(nominal, design.airframe)
-        self._memory, (thrusts, status, active) = tick(
-            design, self._projector, self._memory, motion, ago, span, (0.0, 0.0, 0.0), command
+        self._memory, self._watch, (thrusts, status, active), found = guard(
+            design, self._projector, self._memory, watch, sample, age, span, command
         )
         if clipped and status is Status.PASSED:
             status, active = Status.FILTERED, "thrust limit"
-        return Result(thrusts.copy(), status, active, {**self._memory.findings})
+        if self._memory.findings:
+            found.update(self._memory.findings)
+        return Result(thrusts.copy(), status, active, found)
 
     def descend(self) -> Result:
-        """Return the thrusts of an open-loop descent. Call it for ``step`` while the state is lost.
+        """Brake by dead reckoning, and then descend. Call it for ``step`` while the state is lost.
 
         Nothing is guaranteed without a state. A vehicle that is not flying is left idling.
         """
-        self._memory, (thrusts, status, active) = blind_tick(self._design, self._memory)
+        design, period, track = self._design, self._design.model.period, self._watch.track
+        self._memory, (thrusts, status, active) = blind_tick(
+            design, self._projector, self._memory, period
+        )
+        track = Track() if self.mode is Mode.START else track.older(period, period)
+        self._watch = Watch(track, self._watch.lateness._replace(spin=None))
         return Result(thrusts.copy(), status, active)
 
     def take_over(self, previous: SafetyFilter) -> None:
@@ -130,6 +152,11 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         self._memory = carry_over(previous._memory, previous._design, self._design)
+        self._watch = previous._watch
+        if previous.settings.delay != self.settings.delay:
+            self._watch = self._watch._replace(lateness=Lateness())
+        if previous._design.sensor_offset != self._design.sensor_offset:
+            self.note_jump()
 
     def margins(self, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far the last state was from each limit. Negative is beyond it.

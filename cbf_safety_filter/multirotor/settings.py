@@ -73,3 +73,4 @@ class Settings:
     room: Room
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     start_on_ground: bool = False
+    state_timeout: float = 0.2

@@ -16,12 +16,14 @@ class State:
     """A vehicle's state in SI units. The world is z-up (ENU) and the body is FLU."""
 
     position: ArrayLike
-    velocity: ArrayLike
-    """In the world frame."""
+    velocity: ArrayLike | None
+    """In the world frame. With None, it is derived from the poses."""
     orientation: ArrayLike
     """The quaternion (x, y, z, w) that turns body vectors into world vectors."""
-    angular_velocity: ArrayLike
-    """In the body frame."""
+    angular_velocity: ArrayLike | None
+    """In the body frame. With None, it is derived from the poses."""
+    position_std: ArrayLike | None = None
+    """The estimator's own doubt along x, y and z. Three times it is kept as margin."""
 
 
 class Status(Enum):

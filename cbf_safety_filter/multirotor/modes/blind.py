@@ -1,4 +1,4 @@
-"""The open-loop descent that is flown once the state is lost."""
+"""What is flown once the state is lost: a stop by dead reckoning, and an open-loop descent."""
 
 from __future__ import annotations
 
@@ -17,26 +17,43 @@ _SHORTFALL = 0.08
 """The share of the weight that the rotors leave uncarried."""
 _EXTRA_HEIGHT, _EXTRA_TIME = 1.0, 2.0
 """Metres added for a climb under way, and a factor on the time of the fall, for drag."""
+_LEAST_HOLD, _LONGEST_BRAKING = 0.9, 2.5
+"""Seconds from the last state: most gaps end within the first, and reckoning fails by the second."""
+_STOPPED = 0.2
+"""The horizontal speed, in m/s, at which the braking is over."""
 
 
 class Descent(NamedTuple):
-    """Where dead reckoning puts the vehicle, and the seconds until it must be on the ground."""
+    """Where dead reckoning puts the vehicle."""
 
     motion: Motion
+    lost_for: float
+    braking: bool
     time_left: float
+    """Seconds of sinking until it must be on the ground."""
 
 
-def begin_descent(motion: Motion, floor: float) -> Descent:
+def begin_descent(motion: Motion, floor: float, lost_for: float) -> Descent:
     """Return a descent to the floor or to zero height, whichever is lower."""
     height = max(motion.position[2] - min(floor, 0.0), 0.0) + _EXTRA_HEIGHT
-    return Descent(motion, _EXTRA_TIME * math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY)))
+    fall_time = math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
+    return Descent(motion, lost_for, True, _EXTRA_TIME * fall_time)
 
 
-def fly_blind(
+def reckoned(
+    descent: Descent, model: Model, motors: Motors, disturbance: Disturbance, elapsed: float
+) -> Descent:
+    """Return the descent once the motors have run for ``elapsed`` more seconds."""
+    motion = with_spin_clipped(predict(model, motors, disturbance, descent.motion, elapsed))
+    lost_for, moving = descent.lost_for + elapsed, math.hypot(*motion.velocity[:2]) > _STOPPED
+    braking = descent.braking and lost_for < (_LONGEST_BRAKING if moving else _LEAST_HOLD)
+    return Descent(motion, lost_for, braking, descent.time_left - (0.0 if braking else elapsed))
+
+
+def sink(
     descent: Descent, model: Model, pilot: SafetyPilot, motors: Motors, disturbance: Disturbance
-) -> tuple[Descent, Array1]:
-    """Return the descent a period later, and thrusts that level the vehicle and let it sink."""
-    motion = with_spin_clipped(predict(model, motors, disturbance, descent.motion, model.period))
-    ahead = lead(model, motors.speeds, disturbance, motion)
-    thrusts = (1.0 - _SHORTFALL) * pilot.track(disturbance, ahead, ahead.velocity)
-    return Descent(motion, descent.time_left - model.period), thrusts.clip(min=model.low)
+) -> Array1:
+    """Return thrusts that keep the vehicle from drifting, and let it sink."""
+    ahead = lead(model, motors.speeds, disturbance, descent.motion)
+    thrusts = pilot.track(disturbance, ahead, (0.0, 0.0, ahead.velocity[2]))
+    return ((1.0 - _SHORTFALL) * thrusts).clip(min=model.low)

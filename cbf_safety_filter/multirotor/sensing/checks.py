@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from cbf_safety_filter.errors import StateError
+from cbf_safety_filter.multirotor.sensing.track import UNKNOWN
 from cbf_safety_filter.multirotor.values import State
-from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion, clamp
+from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion, Vector, clamp
 from cbf_safety_filter.multirotor.vehicle.motors import MEMORY
 
 _FARTHEST = 1e9
@@ -17,19 +18,29 @@ _FARTHEST = 1e9
 _SHORTEST_QUATERNION = 1e-6
 """One that is shorter was never set, and its direction is noise."""
 
+Sample = tuple[Motion | None, Vector | None]
+"""A state, or None if it has no orientation; and its position's standard deviations, if given."""
 
-def checked(state: State) -> Motion:
-    """Return the state with a unit quaternion."""
+
+def checked(state: State) -> Sample:
+    """Return the state with a unit quaternion. A part of the twist may be ``UNKNOWN``."""
     position, velocity, (x, y, z, w), spin = _ordinary(state) or (
         _numbers(state, "position", 3, _FARTHEST),
-        _numbers(state, "velocity", 3, FASTEST),
+        _rate(state, "velocity"),
         _numbers(state, "orientation", 4, _FARTHEST),
-        _numbers(state, "angular_velocity", 3, FASTEST),
+        _rate(state, "angular_velocity"),
     )
+    std = getattr(state, "position_std", None)
+    if std is not None and min(std := _numbers(state, "position_std", 3, _FARTHEST)) < 0.0:
+        raise StateError(f"state.position_std is {std!r}: give metres, none of them negative")
     norm = math.hypot(x, y, z, w)
     if norm < _SHORTEST_QUATERNION:
-        raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
-    return Motion(position, velocity, (x / norm, y / norm, z / norm, w / norm), spin)
+        return None, std
+    return Motion(position, velocity, (x / norm, y / norm, z / norm, w / norm), spin), std
+
+
+def _rate(state: State, name: str) -> Any:
+    return UNKNOWN if getattr(state, name, ()) is None else _numbers(state, name, 3, FASTEST)
 
 
 def _ordinary(state: Any) -> Any:

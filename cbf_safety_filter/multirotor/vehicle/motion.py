@@ -79,3 +79,38 @@ def rotor_plane(orientation: Quaternion) -> tuple[Vector, Vector]:
         (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y + w * z), 2.0 * (x * z - w * y)),
         (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
     )
+
+
+@compilable
+def added(a: Vector, b: Vector, times: float) -> Vector:
+    """Return a + times * b."""
+    return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
+
+
+@compilable
+def length(a: Vector) -> float:
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@compilable
+def turn_between(start: Quaternion, end: Quaternion) -> Vector:
+    """Return the shortest rotation vector, in the body frame, from one orientation to another."""
+    (a, b, c, d), (qx, qy, qz, qw) = start, end
+    x = d * qx - a * qw - b * qz + c * qy
+    y = d * qy + a * qz - b * qw - c * qx
+    z = d * qz - a * qy + b * qx - c * qw
+    w = d * qw + a * qx + b * qy + c * qz
+    sine = max(math.sqrt(x * x + y * y + z * z), _NO_TURN)
+    scale = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine, w)
+    return x * scale, y * scale, z * scale
+
+
+def to_world(orientation: Quaternion, body: Vector) -> Vector:
+    forward, left = rotor_plane(orientation)
+    level = added(added(ZERO, forward, body[0]), left, body[1])
+    return added(level, thrust_axis(orientation), body[2])
+
+
+def to_body(orientation: Quaternion, world: Vector) -> Vector:
+    x, y, z, w = orientation
+    return to_world((-x, -y, -z, w), world)

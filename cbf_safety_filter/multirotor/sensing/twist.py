@@ -1,0 +1,90 @@
+"""Decides whether one part of the twist is taken as given, or derived from the poses."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cbf_safety_filter.multirotor.sensing import causes
+from cbf_safety_filter.multirotor.sensing.agreement import Slip
+from cbf_safety_filter.multirotor.sensing.derivation import first_spread, update
+from cbf_safety_filter.multirotor.sensing.gates import Gate
+from cbf_safety_filter.multirotor.sensing.track import UNKNOWN, Trust
+from cbf_safety_filter.multirotor.vehicle.motion import (
+    ZERO,
+    Quaternion,
+    Vector,
+    added,
+    distance,
+    length,
+)
+
+_PROBATION, _WELL_AGREED = 1.0, 0.5
+"""Metres or radians of brisk motion, with this share of the slip allowed, that restore trust."""
+_POSE_STEP = 0.6
+"""The share of the slip that, if one sample brings it unannounced, is the pose's own small jump."""
+_ROUGH_START = 1.5
+"""The error, in ``Gate.stray``, of a rate that has just been found wrong."""
+
+
+class Part(NamedTuple):
+    """One sample's position or attitude, with its rate, beside what was predicted."""
+
+    gate: Gate
+    miss: Vector
+    """From the predicted pose to the measured one."""
+    given: Vector
+    predicted: Vector
+    acceleration: float
+    """The size of what the rotors were asked for."""
+    repeated: bool
+    """This part of the pose is exactly as it was."""
+
+    @property
+    def surprise(self) -> float:
+        """How far the given rate is from the predicted one. NaN if none was given."""
+        return distance(self.given, self.predicted)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether the rate is missing, or has been left at zero while the pose moves."""
+        return self.given is UNKNOWN or (self.given == ZERO and not self.repeated)
+
+
+def settle(
+    part: Part, trust: Trust, slip: Slip, span: float, resting: bool, frame: tuple[bool, Quaternion]
+) -> tuple[Vector, Vector, Trust, Slip]:
+    """Return what to add to the predicted pose, the rate, and the new trust and slip.
+
+    ``frame`` is whether this is the angular part, and the vehicle's orientation.
+    """
+    gate, miss, given, predicted, acceleration, _ = part
+    spread, owed, errors, _ = trust
+    spike = part.surprise > gate.knock
+    if spike or (slip.share >= 1.0 and not owed and _is_pose_step(part, slip, span)):
+        slip = Slip()
+    if not (spike or owed or part.is_blank or slip.share >= 1.0):
+        return miss, given, Trust(), slip
+
+    if spread is None or (slip.share >= 1.0 and not owed and not part.is_blank):
+        wrong = _ROUGH_START * gate.stray if slip.share >= 1.0 else gate.rate_noise
+        spread = first_spread(gate, wrong)
+    sizes = length(miss), length(predicted), acceleration
+    to_pose, to_rate, spread = update(gate, spread, span, *sizes, resting)
+    rate = added(predicted, miss, to_rate)
+
+    brisk = length(rate) > gate.step / gate.memory
+    if given is UNKNOWN:
+        owed = 0.0
+    elif slip.share >= 1.0 or (given == ZERO and length(rate) > gate.rate_step and brisk):
+        owed = _PROBATION
+    elif brisk and slip.share < _WELL_AGREED and not spike:
+        owed = max(owed - length(rate) * span, 0.0)
+    cause = causes.SPIKE if spike else ""
+    if owed:
+        errors, cause = causes.twist_cause(frame[0], errors, frame[1], given, rate)
+    return added(ZERO, miss, to_pose), rate, Trust(spread, owed, errors, cause), slip
+
+
+def _is_pose_step(part: Part, slip: Slip, span: float) -> bool:
+    step = length(part.miss)
+    return step > _POSE_STEP * length(slip.error) and part.surprise * span < (1 - _POSE_STEP) * step

@@ -1,0 +1,205 @@
+"""The ways in which a lab's state goes wrong. Each kind has one size, so that it can be swept."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cbf_safety_filter.sim.plant.motion import Motion
+
+Distortion = Callable[[float, Motion], Motion | None]
+"""From the seconds since the fault began and the honest sample to what is sent, if anything."""
+
+
+@dataclass(frozen=True)
+class StateFault:
+    """One of ``KINDS``, from ``start`` seconds on."""
+
+    kind: str
+    size: float = 1.0
+    start: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise ValueError(f"{self.kind!r} is no kind of fault. Choose from {list(KINDS)}.")
+
+    def begin(self, rate: float, seed: int) -> Distortion:
+        """Return a distortion for one flight, which is to be given every sample from time zero."""
+        return KINDS[self.kind].make(self.size, 1.0 / rate, random.Random(f"fault {seed}"))
+
+
+class Kind(NamedTuple):
+    """How to make a fault from its size, the period and a source of chance."""
+
+    make: Callable[[float, float, random.Random], Distortion]
+    unit: str
+    """Of the size. Empty if the fault has none."""
+    covered: float
+    """The greatest size that ``stress`` draws. Zero if it draws none."""
+
+
+_NO_TWIST = dict.fromkeys(("vx", "vy", "vz", "wx", "wy", "wz"), math.nan)
+_SPIKE_RAD_S = 150.0
+_WANDER_TIME = 2.0
+"""Seconds over which a wandering estimate forgets its error."""
+
+
+def _with(motion: Motion, first: int, values: object) -> Motion:
+    numbers = np.asarray(values, dtype=float).tolist()
+    return Motion(*motion[:first], *numbers, *motion[first + len(numbers) :])
+
+
+def _turn(motion: Motion) -> Rotation:
+    return Rotation.from_quat(motion[6:10])
+
+
+def _direction(rng: random.Random) -> np.ndarray:  # type: ignore[type-arg,unused-ignore]
+    vector = np.array([rng.gauss(0.0, 1.0) for _ in range(3)])
+    return np.asarray(vector / np.linalg.norm(vector))
+
+
+def _passing(change: Callable[[Motion, Motion], Motion | None], covered: float) -> Kind:
+    """A fault that lasts its size. ``change`` takes the last good sample, and the honest one."""
+
+    def make(duration: float, period: float, _: random.Random) -> Distortion:
+        kept: list[Motion] = []
+
+        def distort(time: float, motion: Motion) -> Motion | None:
+            if kept and -0.5 * period < time < duration - 0.5 * period:
+                return change(kept[0], motion)
+            kept[:] = [motion]
+            return motion
+
+        return distort
+
+    return Kind(make, "s", covered)
+
+
+def _lasting(change: Callable[[Motion], Motion], covered: float = 1.0) -> Kind:
+    return Kind(lambda *_: lambda time, motion: change(motion) if time >= 0.0 else motion, "", covered)
+
+
+def _flipped(x: float, z: float) -> Callable[[Motion, Motion], Motion]:
+    return lambda _, m: _with(m, 6, (_turn(m) * Rotation.from_rotvec((x, 0.0, z))).as_quat())
+
+
+def _swapped(last: Motion, motion: Motion) -> Motion:
+    """Another body, which hovers two metres off and trembles as this one moves."""
+    tremble = 1e-3 * math.sin(1e3 * motion.x)
+    return Motion.level(last.x + 1.6 + tremble, last.y - 1.2, last.z, last.yaw + 2.0 + tremble)
+
+
+def _jump(size: float, _: float, rng: random.Random) -> Distortion:
+    """The estimate is off by ``size`` for a quarter of a second."""
+    error = size * _direction(rng)
+    return lambda time, m: _with(m, 0, error + m[:3]) if 0.0 <= time < 0.25 else m
+
+
+def _late(first: int, *more: int) -> Callable[[float, float, random.Random], Distortion]:
+    """These parts are ``size`` older than the sample says, by the index of each part's start."""
+
+    def make(size: float, period: float, _: random.Random) -> Distortion:
+        past: deque[Motion] = deque(maxlen=round(size / period) + 1)
+
+        def distort(_: float, motion: Motion) -> Motion:
+            past.append(motion)
+            for start in (first, *more):
+                motion = _with(motion, start, past[0][start : start + (4 if start == 6 else 3)])
+            return motion
+
+        return distort
+
+    return make
+
+
+def _smoothed(*starts: int) -> Callable[[float, float, random.Random], Distortion]:
+    """These parts pass through a first-order lag of ``size``."""
+    columns = [start + i for start in starts for i in range(4 if start == 6 else 3)]
+
+    def make(size: float, period: float, _: random.Random) -> Distortion:
+        kept: dict[int, float] = {}
+        share = period / (period + size)
+
+        def distort(_: float, motion: Motion) -> Motion:
+            for i in columns:
+                kept[i] = kept.get(i, motion[i]) * (1.0 - share) + share * motion[i]
+            return Motion(*(kept.get(i, value) for i, value in enumerate(motion)))
+
+        return distort
+
+    return make
+
+
+def _off_centre(size: float, _: float, rng: random.Random) -> Distortion:
+    offset = size * _direction(rng)
+    return lambda _, motion: measured_at(motion, tuple(offset))
+
+
+def measured_at(motion: Motion, offset: tuple[float, ...]) -> Motion:
+    """Return the motion of a point of the body."""
+    arm, swing = _turn(motion).apply([offset, np.cross(motion[10:13], offset)])
+    return _with(motion, 0, [*(arm + motion[0:3]), *(swing + motion[3:6])])
+
+
+def _wander(size: float, period: float, rng: random.Random) -> Distortion:
+    """The position is off by a smooth random error with that deviation; the velocity is not."""
+
+    def errors() -> Iterator[list[float]]:
+        waves = [
+            [(rng.uniform(0.2, 2.0) / _WANDER_TIME, rng.uniform(0.0, math.tau)) for _ in range(4)]
+            for _ in range(3)
+        ]
+        for tick in range(2**62):
+            time = tick * period
+            yield [size * sum(math.sin(w * time + at) for w, at in axis) / 2**0.5 for axis in waves]
+
+    stream = errors()
+    return lambda _, motion: _with(motion, 0, np.add(next(stream), motion[:3]))
+
+
+def _twist_as(change: Callable[[Rotation, Motion], tuple[object, object]]) -> Kind:
+    def distort(motion: Motion) -> Motion:
+        velocity, spin = change(_turn(motion), motion)
+        return _with(_with(motion, 3, velocity), 10, spin)
+
+    return _lasting(distort)
+
+
+_FRD = np.array([1.0, -1.0, -1.0])
+KINDS: dict[str, Kind] = {
+    "silent": _passing(lambda *_: None, 0.1),
+    "frozen": _passing(lambda last, _: last, 0.1),
+    "frozen, zero twist": _passing(lambda last, _: Motion(*last[:3], 0, 0, 0, *last[6:10]), 0.1),
+    "frozen position": _passing(lambda last, m: _with(m, 0, last[:3]), 0.1),
+    "frozen attitude": _passing(lambda last, m: _with(m, 6, last[6:10]), 0.1),
+    "all zeros": _passing(lambda *_: Motion(0.0, 0.0, 0.0, qw=0.0), 0.1),
+    "upside down": _passing(_flipped(math.pi, 0.0), 0.1),
+    "back to front": _passing(_flipped(0.0, math.pi), 0.1),
+    "swapped": _passing(_swapped, 0.1),
+    "rate spike": _passing(lambda _, m: m._replace(wx=_SPIKE_RAD_S, wz=-_SPIKE_RAD_S), 0.1),
+    "position glitch": Kind(_jump, "m", 2.0),
+    "poses alone": _lasting(lambda m: m._replace(**_NO_TWIST)),
+    "zero rates": _lasting(lambda m: _with(m, 10, (0, 0, 0))),
+    "zero twist": _twist_as(lambda *_: ((0, 0, 0), (0, 0, 0))),
+    "world twist as body": _twist_as(lambda r, m: (r.apply(m[3:6]), r.apply(m[10:13]))),
+    "body twist as world": _twist_as(lambda r, m: (r.inv().apply(m[3:6]), r.inv().apply(m[10:13]))),
+    "twist with z down": _twist_as(
+        lambda r, m: (r.apply(_FRD * r.inv().apply(m[3:6])), _FRD * m[10:13])
+    ),
+    "rates in degrees": _lasting(lambda m: _with(m, 10, np.degrees(m[10:13]))),
+    "late": Kind(_late(0, 3, 6, 10), "s", 0.01),
+    "late twist": Kind(_late(3, 10), "s", 0.01),
+    "smoothed": Kind(_smoothed(0, 3, 6, 10), "s", 0.01),
+    "smoothed twist": Kind(_smoothed(3, 10), "s", 0.01),
+    "sensor off centre": Kind(_off_centre, "m", 0.01),
+    "wander": Kind(_wander, "m", 0.3),
+    "millimetres": _lasting(lambda m: _with(m, 0, np.multiply(m[:6], 1e3)), 0.0),
+    "x and y swapped": _lasting(lambda m: m._replace(x=m.y, y=m.x, vx=m.vy, vy=m.vx), 0.0),
+}
