@@ -4,16 +4,19 @@ from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.loop import Pilot, fly
 from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
 from cbf_safety_filter.sim.pilots.tracker import Tracker
-from cbf_safety_filter.sim.plant.conditions import Conditions, Gust, Jump
+from cbf_safety_filter.sim.pilots.trimmed import Trimmed
+from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Gust, Jump, Legs
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant
 from cbf_safety_filter.sim.plant.sensor import Sensor
 
 __all__ = [
     "Conditions",
+    "Fade",
     "Flight",
     "Gust",
     "Jump",
+    "Legs",
     "Motion",
     "Pilot",
     "Plant",
@@ -21,5 +24,6 @@ __all__ = [
     "RandomThrusts",
     "Sensor",
     "Tracker",
+    "Trimmed",
     "fly",
 ]

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.sim import Conditions, Gust, Motion, Plant
+from cbf_safety_filter.sim import Conditions, Fade, Gust, Legs, Motion, Plant
 
 HIGH = Motion.level(0.0, 0.0, 100.0)
 
@@ -19,6 +19,12 @@ def hover(settings):
 
 def unpowered(settings):
     vehicle = replace(settings.vehicle, thrust_min=0.0, motor_time_constant=0.0)
+    return replace(settings, vehicle=vehicle, delay=0.0)
+
+
+def quick(settings):
+    """With no lag at all, the plant takes very short steps."""
+    vehicle = replace(settings.vehicle, thrust_min=0.0, motor_time_constant=0.005)
     return replace(settings, vehicle=vehicle, delay=0.0)
 
 
@@ -134,3 +140,72 @@ def test_a_branch_leaves_the_original_alone(x500):
     branch.command([0.0] * 4)
     assert branch.advance(0.1) != control.advance(0.1)
     assert original.advance(0.1) == control.motion
+
+
+@pytest.mark.parametrize(
+    ("conditions", "torque"),
+    [
+        ({"mass_offset": (0.01, 0.0)}, (0.0, 0.04, 0.0)),
+        ({"mass_offset": (0.0, 0.01)}, (-0.04, 0.0, 0.0)),
+        ({"motor_scales": (0.9, 1.0, 1.0, 1.0)}, (0.0174, 0.0174, 0.0016)),
+    ],
+    ids=["a mass ahead dips the nose", "a mass to the left dips that side", "a weak rotor dips"],
+)
+def test_an_imbalance_turns_the_body_the_right_way(x500, conditions, torque):
+    spin = held(unpowered(x500), [1.0] * 4, 0.01, **conditions).motion[10:]
+    assert spin == pytest.approx(0.01 * np.divide(torque, x500.vehicle.inertia), abs=1e-6)
+
+
+def test_an_unbalanced_vehicle_starts_at_its_true_hover(x500):
+    faults = Conditions(
+        mass_offset=(0.02, -0.01),
+        motor_scales=(1.0, 0.85, 1.0, 1.0),
+        thrust_exponent=1.1,
+        lag_on_thrust=True,
+    )
+    assert Plant(x500, HIGH, faults).advance(1.0) == pytest.approx(HIGH, abs=1e-9)
+
+
+def test_thrust_itself_can_lag_after_a_longer_delay(x500):
+    plant = held(x500, [8.0] * 4, 0.03, lag_on_thrust=True, lag_up=1.0, extra_delay=0.002)
+    assert plant.thrusts == pytest.approx([8.0 + (hover(x500) - 8.0) / math.e] * 4)
+
+
+def test_a_wrong_thrust_curve_is_right_at_a_hover(x500):
+    asked = np.array([1.0, 1.0, 0.25, 1.44]) * hover(x500)
+    plant = held(unpowered(x500), asked, 0.01, thrust_exponent=0.5)
+    assert np.divide(plant.thrusts, hover(x500)) == pytest.approx([1.0, 1.0, 0.5, 1.2])
+
+
+@pytest.mark.parametrize(("top_only", "low"), [(False, 1.5), (True, 2.0)])
+def test_a_fade_takes_its_share_of_every_thrust_or_of_the_greatest(x500, top_only, low):
+    plant = held(unpowered(x500), [0.0] * 4, 0.2, fade=Fade(0.05, 0.1, 0.25, top_only))
+    plant.command([2.0, 2.0, 99.0, 99.0])
+    plant.advance()
+    assert plant.thrusts[1:3] == pytest.approx([low, 0.75 * x500.vehicle.thrust_max])
+
+
+LEGS = Legs(half_width=0.1, height=0.15)
+
+
+@pytest.mark.parametrize(("share", "falls"), [(0.95, False), (1.1, True)])
+def test_it_tips_over_once_the_torque_is_more_than_its_legs_can_carry(x500, share, falls):
+    start = Motion.level(1.0, 2.0, 0.0, yaw=1.0)
+    left_rotors = share * 2.0 * hover(x500) * LEGS.half_width / (0.174 + LEGS.half_width)
+    plant = held(quick(x500), [0.0, left_rotors, left_rotors, 0.0], 2.0, start, legs=LEGS)
+    assert (plant.fallen, plant.motion == start) == (falls, not falls)
+
+
+@pytest.mark.parametrize(("roll_deg", "falls"), [(0.0, False), (20.0, False), (40.0, True)])
+def test_set_down_leaning_it_rocks_back_onto_its_feet_or_falls(x500, roll_deg, falls):
+    half = math.radians(roll_deg) / 2
+    start = Motion(0.0, 0.0, 0.04, qx=math.sin(half), qw=math.cos(half))
+    plant = held(quick(x500), [0.0] * 4, 2.0, start, legs=LEGS)
+    assert (plant.on_ground, plant.fallen) == (True, falls)
+    assert falls or plant.motion[2:8] == (0.0,) * 6
+
+
+def test_it_slides_to_a_stop_as_friction_says(x500):
+    slippery, start = replace(LEGS, friction=0.2), Motion(0.0, 0.0, 0.0, vx=1.0)
+    plant = held(quick(x500), [0.0] * 4, 1.0, start, legs=slippery)
+    assert plant.motion.x == pytest.approx(1.0 / (2.0 * 0.2 * GRAVITY), abs=0.01)

@@ -16,6 +16,11 @@ _LEAST_SCALE = 0.05
 _MOST_DRAG = 0.3
 
 
+def draw_share(rng: random.Random, scale: float) -> float:
+    """A number from zero to ``scale``, and most often that."""
+    return scale * (1.0 if rng.random() < _CORNER_SHARE else rng.random())
+
+
 @dataclass(frozen=True)
 class Gust:
     """A push of ``acceleration`` (m/s^2, world frame) from ``time`` for ``duration`` seconds."""
@@ -33,6 +38,32 @@ class Jump:
     error: Vector
 
 
+@dataclass(frozen=True)
+class Fade:
+    """The rotors lose ``share`` of their thrust, evenly from ``time`` over ``duration`` seconds."""
+
+    time: float
+    duration: float
+    share: float
+    top_only: bool = False
+    """Only the greatest thrust fades, as it does behind controllers that govern the speed."""
+
+    def left(self, time: float) -> float:
+        """The share of the thrust that there still is."""
+        if time >= self.time + self.duration:
+            return 1.0 - self.share
+        return 1.0 - self.share * (time - self.time) / self.duration if time > self.time else 1.0
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Four feet at the corners of a square, ``height`` metres under the centre of mass."""
+
+    half_width: float
+    height: float
+    friction: float = 0.8
+
+
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
     """Model error and sensing. The default is the configured vehicle, measured perfectly."""
@@ -48,6 +79,19 @@ class Conditions:
     lag_up: float = 0.625
     lag_down: float = 1.25
     """Rotor speed's time constants over ``motor_time_constant``. The defaults are the x500's."""
+    lag_on_thrust: bool = False
+    """Whether it is the thrust that lags its command, rather than the rotor's speed."""
+    extra_delay: float = 0.0
+    """Seconds added to the configured delay."""
+    thrust_exponent: float = 1.0
+    """A wrong thrust curve: thrust goes as this power of the command, and is right at a hover."""
+    mass_offset: tuple[float, float] = (0.0, 0.0)
+    """How far the centre of mass is ahead of, and left of, where the rotors are measured from."""
+    motor_scales: tuple[float, ...] = ()
+    """Each rotor's thrust over what it should give. Empty if they are all sound."""
+    fade: Fade | None = None
+    legs: Legs | None = None
+    """With none, the ground holds the vehicle level until its thrust lifts it."""
     age_periods: int = 0
     """How old a state is when it first reaches the filter."""
     hold_periods: int = 0
@@ -69,7 +113,7 @@ class Conditions:
         rng = random.Random(f"conditions {seed}")
 
         def share() -> float:
-            return scale * (1.0 if rng.random() < _CORNER_SHARE else rng.random())
+            return draw_share(rng, scale)
 
         def factor(fraction: float) -> float:
             return max(1.0 + rng.choice((-1.0, 1.0)) * share() * fraction, _LEAST_SCALE)

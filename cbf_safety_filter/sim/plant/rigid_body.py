@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.plant.conditions import Conditions
-from cbf_safety_filter.sim.plant.motion import Motion
+from cbf_safety_filter.sim.plant.ground import Stance
+from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
 _SAME_TIME = 1e-9
 _LONGEST_STEP = 0.0101
@@ -37,10 +38,23 @@ def rotor_effects(vehicle: Vehicle) -> list[list[float]]:
     ]
 
 
-def rotor_mixer(vehicle: Vehicle) -> NDArray[np.float64]:
+def true_effects(vehicle: Vehicle, conditions: Conditions) -> NDArray[np.float64]:
+    """``rotor_effects`` per newton that is asked for, on a vehicle that is out of balance."""
+    effects, (ahead, left) = np.array(rotor_effects(vehicle)), conditions.mass_offset
+    effects[1:3] += [[-left], [ahead]]
+    effects *= np.array(conditions.motor_scales or 1.0)
+    return effects
+
+
+def rotor_mixer(vehicle: Vehicle, conditions: Conditions | None = None) -> NDArray[np.float64]:
     """Each rotor's thrust (rows) per unit of total thrust and of each torque, shared out evenly."""
-    effects = np.array(rotor_effects(vehicle))
+    effects = true_effects(vehicle, conditions or Conditions())
     return np.asarray(np.linalg.solve(effects @ effects.T, effects).T, dtype=np.float64)
+
+
+def hover_thrust(vehicle: Vehicle) -> float:
+    """The mean thrust of a rotor at a hover, in newtons."""
+    return vehicle.mass * GRAVITY / vehicle.rotor_count
 
 
 def ground_height(room: Room) -> float:
@@ -49,7 +63,7 @@ def ground_height(room: Room) -> float:
 
 
 class Plant:
-    """The true vehicle. It starts with its rotors at a hover, or idling if on the ground."""
+    """The true vehicle. It starts with its rotors at a true hover, or idling if on the ground."""
 
     def __init__(
         self, settings: Settings, start: Motion, conditions: Conditions | None = None
@@ -57,7 +71,7 @@ class Plant:
         vehicle = settings.vehicle
         self._conditions = conditions = conditions or Conditions()
         self._vehicle = vehicle
-        self._delay = settings.delay
+        self._delay = max(settings.delay + conditions.extra_delay, 0.0)
         self._period = 1.0 / settings.rate
         self._ground = ground_height(settings.room)
         self._lag_up = conditions.lag_up * vehicle.motor_time_constant
@@ -68,11 +82,14 @@ class Plant:
         mass = vehicle.mass * conditions.mass_scale
         jx, jy, jz = (j * s for j, s in zip(vehicle.inertia, conditions.inertia_scale, strict=True))
         self._gyroscopic = ((jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz)
-        effects = rotor_effects(vehicle)
+        effects = true_effects(vehicle, conditions).tolist()
         self._per_newton = [
             (f / mass, tx / jx, ty / jy, tz / jz) for f, tx, ty, tz in zip(*effects, strict=True)
         ]
         self._steady = conditions.wind
+        self._hover = hover_thrust(vehicle)
+        legs, inertia = conditions.legs, (jx / mass, jy / mass, jz / mass)
+        self._stance = Stance(legs, self._ground, inertia) if legs else None
         self._in_transit: deque[tuple[float, list[float]]] = deque()
 
         self.time = 0.0
@@ -80,16 +97,22 @@ class Plant:
         self.motion = start._replace(z=max(start.z, self._ground))
         self.touchdown_speeds: list[float] = []
         """The speed, in m/s, of each arrival on the ground."""
+        self.fallen = False
+        """Whether it has tipped over on the ground, where it then stays."""
         weight = 0.0 if self.on_ground else mass * GRAVITY
-        self._speeds = self._targets = self._rotor_speeds(
-            (weight * rotor_mixer(vehicle)[:, 0]).tolist()
-        )
+        hover = weight * rotor_mixer(vehicle, conditions)[:, 0].clip(min=0.0) / self._hover
+        asked = self._hover * hover ** (1.0 / conditions.thrust_exponent)
+        self._speeds = self._targets = self._rotor_speeds(asked.tolist())
 
     @property
     def thrusts(self) -> list[float]:
         """What each rotor gives now, in newtons."""
-        health = math.exp(-self._conditions.thrust_sag * self.time)
-        return [health * speed * speed for speed in self._speeds]
+        health, conditions = self._health(self.time), self._conditions
+        scales = conditions.motor_scales or [1.0] * len(self._speeds)
+        return [
+            health * scale * speed * (1.0 if conditions.lag_on_thrust else speed)
+            for scale, speed in zip(scales, self._speeds, strict=True)
+        ]
 
     def branch(self) -> Plant:
         """A plant that carries on from this instant without disturbing this one."""
@@ -119,15 +142,25 @@ class Plant:
         return self.motion
 
     def _rotor_speeds(self, thrusts: Sequence[float]) -> list[float]:
-        """Speeds in units that make thrust their square. A motor saturates, and idles on NaN."""
-        low, high = self._vehicle.thrust_min, self._vehicle.thrust_max
-        return [math.sqrt(high if f > high else f if f > low else low) for f in thrusts]
+        """What lags: the root of each thrust, or the thrust. Motors saturate, and idle on NaN."""
+        conditions, low, high = self._conditions, self._vehicle.thrust_min, self._vehicle.thrust_max
+        if conditions.fade is not None and conditions.fade.top_only:
+            high *= conditions.fade.left(self.time)
+        given = [high if f > high else f if f > low else low for f in thrusts]
+        if conditions.thrust_exponent != 1.0:
+            given = [self._hover * (f / self._hover) ** conditions.thrust_exponent for f in given]
+        return given if conditions.lag_on_thrust else [math.sqrt(f) for f in given]
+
+    def _health(self, time: float) -> float:
+        """The share of every thrust that the battery still gives."""
+        fade, sagged = self._conditions.fade, math.exp(-self._conditions.thrust_sag * time)
+        return sagged if fade is None or fade.top_only else sagged * fade.left(time)
 
     def _spin_rotors(self, h: float) -> tuple[tuple[float, float, float, float], ...]:
         """Advance the rotors exactly; give (lift, angular acceleration) at 0, h/2 and h."""
         up = math.exp(-0.5 * h / self._lag_up) if self._lag_up else 0.0
         down = math.exp(-0.5 * h / self._lag_down) if self._lag_down else 0.0
-        health = math.exp(-self._conditions.thrust_sag * (self.time + 0.5 * h))
+        health, squared = self._health(self.time + 0.5 * h), not self._conditions.lag_on_thrust
         f0 = x0 = y0 = z0 = f1 = x1 = y1 = z1 = f2 = x2 = y2 = z2 = 0.0
         speeds = []
         rotors = zip(self._speeds, self._targets, self._per_newton, strict=False)
@@ -136,11 +169,13 @@ class Plant:
             gap = (speed - target) * decay
             first, middle, last = speed if decay else target, target + gap, target + gap * decay
             speeds.append(last)
-            t = health * first * first
+            if squared:
+                first, middle, last = first * first, middle * middle, last * last
+            t = health * first
             f0, x0, y0, z0 = f0 + f * t, x0 + x * t, y0 + y * t, z0 + z * t
-            t = health * middle * middle
+            t = health * middle
             f1, x1, y1, z1 = f1 + f * t, x1 + x * t, y1 + y * t, z1 + z * t
-            t = health * last * last
+            t = health * last
             f2, x2, y2, z2 = f2 + f * t, x2 + x * t, y2 + y * t, z2 + z * t
         self._speeds = speeds
         return (f0, x0, y0, z0), (f1, x1, y1, z1), (f2, x2, y2, z2)
@@ -159,11 +194,11 @@ class Plant:
         first, middle, last = self._spin_rotors(h)
         ex, ey, ez = self._outside_acceleration(self.time + 0.5 * h)
         self.time += h
-        if self.on_ground and middle[0] + ez <= 0.0:
+        if self.on_ground and self._stays_put((ex, ey, middle[0] + ez), middle[1:]):
             return
         gx, gy, gz = self._gyroscopic
         drag = self._conditions.drag
-        x, y, z, vx0, vy0, vz0, qx0, qy0, qz0, qw0, wx0, wy0, wz0 = self.motion
+        x, y, z, vx0, vy0, vz0, qx0, qy0, qz0, qw0, wx0, wy0, wz0 = before = self.motion
         # Three running copies of the state: at the start (0), at this stage, and the result (1).
         vx1, vy1, vz1 = vx, vy, vz = vx0, vy0, vz0
         qx1, qy1, qz1, qw1 = qx, qy, qz, qw = qx0, qy0, qz0, qw0
@@ -198,10 +233,32 @@ class Plant:
         self.motion = Motion(
             x, y, z, vx1, vy1, vz1, n * qx1, n * qy1, n * qz1, n * qw1, wx1, wy1, wz1
         )
-        if z > self._ground:
+        if self._stance is not None:
+            self._meet_feet(self._stance, before, h)
+        elif z > self._ground:
             self.on_ground = False
         else:
             self._touch_down()
+
+    def _stays_put(self, force: Vector, turning: Vector) -> bool:
+        """Whether a vehicle on the ground is left as it is by these accelerations."""
+        if self._stance is None:
+            return force[2] <= 0.0
+        return self.fallen or self._stance.holds(self.motion, force, turning)
+
+    def _meet_feet(self, stance: Stance, before: Motion, h: float) -> None:
+        """Let the ground act on the step that has just been taken as if in the air."""
+        free = self.motion
+        if free.z > stance.reach or not stance.touches(free):
+            self.on_ground = False
+            return
+        if not self.on_ground:
+            self.touchdown_speeds.append(math.hypot(free.vx, free.vy, free.vz))
+        self.on_ground, self.fallen = True, stance.has_fallen(free)
+        if self.fallen:
+            self.motion = Motion(*free[:3], 0.0, 0.0, 0.0, *free[6:10])
+        else:
+            self.motion = stance.stepped(before, free, h)
 
     def _touch_down(self) -> None:
         """The ground stops the vehicle dead and stands it on its legs."""

@@ -1,0 +1,64 @@
+"""Draws the ways in which a real vehicle differs from its file: balance, motors, battery, legs."""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import replace
+
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Legs, draw_share
+
+_LAG_ERROR, _DELAY_ERROR, _CURVE_ERROR = 0.2, 0.25, 0.1
+"""The envelope's shares of error in the motors' lag, the delay, and the thrust curve's power."""
+_MOST_LOSS = 0.9
+"""Far past the envelope, a motor, a lag and a thrust curve must still be there."""
+_FADE_START, _FADE_TIME = (1.0, 4.0), (2.0, 8.0)
+"""Seconds. Far quicker than a battery's, so that a short flight sees all of it."""
+_LEG_WIDTH, _LEG_HEIGHT, _FRICTION = (0.4, 0.8), (0.2, 0.9), (0.4, 1.0)
+"""The first two are in arms: from a racer's stubs to the x500's tall skids."""
+
+
+def with_vehicle_faults(
+    conditions: Conditions,
+    settings: Settings,
+    imbalance: tuple[float, float],
+    seed: int,
+    scale: float = 1.0,
+) -> Conditions:
+    """Add a seeded draw of ``scale`` times the envelope's faults, mostly from its corners.
+
+    ``imbalance`` is the largest offset of the mass, in metres, and the largest share by which one
+    motor is weak. A vehicle gets one or the other. A fade counts as mass, so it takes only what
+    ``conditions`` has left of ``uncertainty.mass_fraction``.
+    """
+    rng, vehicle = random.Random(f"vehicle faults {seed}"), settings.vehicle
+
+    def error(most: float) -> float:
+        return max(rng.choice((-1.0, 1.0)) * draw_share(rng, scale) * most, -_MOST_LOSS)
+
+    kind = rng.choice(("mass", "mass", "motor", "motor", "none"))
+    size, bearing = draw_share(rng, scale), rng.uniform(-math.pi, math.pi)
+    offset = size * imbalance[0] * (kind == "mass")
+    loss = min(size * imbalance[1], _MOST_LOSS) * (kind == "motor")
+    scales = [1.0] * vehicle.rotor_count
+    scales[int(rng.random() * len(scales))] -= loss
+    heaviest = 1.0 + scale * settings.uncertainty.mass_fraction
+    faded = rng.choice((0.0, 1.0)) * max(1.0 - conditions.mass_scale / heaviest, 0.0)
+    fade = Fade(rng.uniform(*_FADE_START), rng.uniform(*_FADE_TIME), faded)
+    arm = max(map(math.hypot, vehicle.rotor_x, vehicle.rotor_y))
+    lag = 1.0 + error(_LAG_ERROR)
+    return replace(
+        conditions,
+        mass_offset=(offset * math.cos(bearing), offset * math.sin(bearing)),
+        motor_scales=tuple(scales) if loss else (),
+        lag_up=lag * conditions.lag_up,
+        lag_down=lag * conditions.lag_down,
+        lag_on_thrust=rng.random() < 0.3 * min(scale, 1.0),
+        extra_delay=error(_DELAY_ERROR) * settings.delay,
+        thrust_exponent=1.0 + error(_CURVE_ERROR),
+        fade=fade if faded else None,
+        legs=Legs(
+            arm * rng.uniform(*_LEG_WIDTH), arm * rng.uniform(*_LEG_HEIGHT), rng.uniform(*_FRICTION)
+        ),
+    )
