@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter.chain.recursion import Gains, Level, distance_for
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.tuning.imbalance import bearable_imbalance
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 
 SIDES = 16
@@ -106,6 +107,9 @@ class Tuning:
     """The angular accelerations to be had at a hover, in the worst case."""
     force_bandwidth: float
     torque_bandwidth: float
+    mass_offset: float
+    motor_mismatch: float
+    """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
 
     @property
     def braking(self) -> float:
@@ -167,6 +171,8 @@ def tune(settings: Settings) -> Tuning:
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     slowest, fastest = _FORCE_BANDWIDTH_RANGE
+    lift = 1.0 + _CLIMB_RESERVE + uncertainty.wind_acceleration / GRAVITY
+    imbalance = bearable_imbalance(settings, airframe, loads[1] * lift / math.cos(0.5 * tilt))
     tuning = Tuning(
         horizontal=horizontal,
         floor=_vertical_gains(settings, dead_time, rise),
@@ -186,6 +192,8 @@ def tune(settings: Settings) -> Tuning:
         yawing=yawing,
         force_bandwidth=min(max(_FORCE_BANDWIDTH / dead_time, slowest), fastest),
         torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
+        mass_offset=imbalance.mass_offset,
+        motor_mismatch=imbalance.motor_mismatch,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
         raise UntunableError(
