@@ -37,7 +37,7 @@ class Case:
 def fly_case(seed: int, duration: float, scale: float, four_rotors: bool = False) -> Case:
     vehicle, room, settings = draw_case(seed, four_rotors)
     try:
-        outcome = Attack(seed, duration, scale).outcome(settings, SafetyFilter)
+        outcome = Attack(seed, duration, scale, awkward=True).outcome(settings, SafetyFilter)
     except ConfigError as error:
         return Case(seed, vehicle, room, None, str(error))
     return Case(seed, vehicle, room, outcome)
@@ -105,7 +105,7 @@ def replay(args: argparse.Namespace) -> None:
     from cbf_safety_filter.analysis.plots import plot_flights
 
     vehicle, room, settings = draw_case(args.replay, args.four_rotors)
-    attack = Attack(args.replay, args.duration, args.scale)
+    attack = Attack(args.replay, args.duration, args.scale, awkward=True)
     print(f"{vehicle}, {room}, {attack.pilot}, {settings.rate:g} Hz, delay {settings.delay:.4f} s")
     print(settings.vehicle, settings.limits, attack.conditions(settings), sep="\n")
     flights = {"filtered": attack.fly(settings, SafetyFilter)}

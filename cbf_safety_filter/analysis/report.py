@@ -41,9 +41,10 @@ def comparison(flights: Mapping[str, Flight], goal: Sequence[float] | None = Non
     """A table with a column for each flight: its worst margins, and the limits that it broke."""
     rows = [["Worst margin (negative is past the limit)", *flights]]
     margins = [flight.margins for flight in flights.values()]
-    for key in margins[0]:
+    for key in dict.fromkeys(key for margin in margins for key in margin):
         name, form, _ = LIMITS[key]
-        rows.append([f"  {name}", *(form.format(margin[key]) for margin in margins)])
+        cells = (form.format(margin[key]) if key in margin else "-" for margin in margins)
+        rows.append([f"  {name}", *cells])
     broken = [", ".join(LIMITS[key].name for key in f.breaches) or "none" for f in flights.values()]
     rows.append(["Limits broken", *broken])
     if goal is not None:
@@ -59,13 +60,13 @@ def comparison(flights: Mapping[str, Flight], goal: Sequence[float] | None = Non
 
 def worst_of(outcomes: Sequence[Outcome], key: str) -> Outcome:
     """The flight with the least of one margin."""
-    return outcomes[int(np.argmin([outcome.margins[key] for outcome in outcomes]))]
+    return outcomes[int(np.argmin([outcome.margins.get(key, math.inf) for outcome in outcomes]))]
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
     """A table of the worst margin per limit over many flights, each with its seed."""
     rows = [["Limit", "Worst margin", "Seed", "Pilot", "Flights that broke it"]]
-    for key in outcomes[0].margins:
+    for key in dict.fromkeys(key for outcome in outcomes for key in outcome.margins):
         name, form, judged = LIMITS[key]
         worst = worst_of(outcomes, key)
         broken = str(sum(key in outcome.breaches for outcome in outcomes))

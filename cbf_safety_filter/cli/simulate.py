@@ -153,7 +153,7 @@ def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
     from cbf_safety_filter.sim.campaign.attack import Attack
 
     scale = 1.0 if args.scale is None else args.scale
-    attack = Attack(args.seed, args.duration or arguments.ATTACK_DURATION, scale)
+    attack = Attack(args.seed, args.duration or arguments.ATTACK_DURATION, scale, awkward=True)
     filtered = attack.fly(settings, SafetyFilter)
     drawn = attack.conditions(settings)
     print(

@@ -21,8 +21,9 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
     parser = subparsers.add_parser(
         "stress",
         help="attack a configuration with hostile flights",
-        description="Fly seeded hostile flights through the filter, with model error and noise "
-        "drawn from the configuration's uncertainty. Exits 1 if any flight breaks a limit.",
+        description="Fly seeded hostile flights through the filter, with model error, imbalance "
+        "and noise drawn from the configuration's uncertainty. Two in seven go from the ground and "
+        "back. Exits 1 if any flight breaks a limit.",
     )
     arguments.add_config(parser)
     parser.add_argument(
@@ -95,7 +96,7 @@ def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Out
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.campaign.attack import Attack
 
-    return Attack(seed, duration, scale).outcome(settings, SafetyFilter)
+    return Attack(seed, duration, scale, awkward=True).outcome(settings, SafetyFilter)
 
 
 def _replay_command(args: argparse.Namespace, seed: int) -> str:

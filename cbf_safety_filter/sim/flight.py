@@ -28,6 +28,8 @@ class Flight:
     """Empty for a flight without a filter, as is ``active``."""
     active: tuple[str, ...]
     touchdown_speeds: tuple[float, ...] = ()
+    trip: judge.Trip | None = None
+    """Set for a flight from the ground and back, which the floor must let through."""
 
     @property
     def time(self) -> Floats:
@@ -52,7 +54,7 @@ class Flight:
 
     @cached_property
     def _judged(self) -> dict[str, judge.Margin]:
-        return judge.judge(self.settings, self.motion)
+        return judge.judge(self.settings, self.motion, self.trip)
 
     @cached_property
     def margin_history(self) -> dict[str, Floats]:
@@ -88,6 +90,7 @@ class Flight:
     def since(self, time: float) -> Flight:
         """The rest of the flight, to judge it after a take-off or a recovery."""
         rest = slice(round(time * self.settings.rate), None)
+        trip = self.trip and self.trip._replace(landing_time=self.trip.landing_time - time)
         return Flight(
             self.settings,
             self.motion[rest],
@@ -96,4 +99,5 @@ class Flight:
             self.statuses[rest],
             self.active[rest],
             self.touchdown_speeds,
+            trip,
         )

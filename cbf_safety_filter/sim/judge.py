@@ -14,6 +14,10 @@ Floats = NDArray[np.float64]
 _TILT_TOLERANCE_DEG = 1.0
 _SPEED_TOLERANCE = 0.02
 """Passing those limits by so little harms nothing. The room has no tolerance."""
+_CLEAR_OF_FLOOR = 0.1
+"""Metres above the floor from which it is judged. A hop that only grazes it cannot be held."""
+_NEAR_GROUND, _HARDEST_TOUCHDOWN = 0.05, 1.0
+"""Within these metres of the ground, a landing may be no faster than these m/s."""
 
 
 class Limit(NamedTuple):
@@ -32,7 +36,18 @@ LIMITS = {
     "tilt_deg": Limit("tilt", "{:+.1f} deg"),
     "yaw_rate_deg_s": Limit("yaw rate (not judged)", "{:+.0f} deg/s", judged=False),
     "climb_rate_m_s": Limit("climb rate", "{:+.2f} m/s"),
+    "touchdown_m_s": Limit("touchdown", "{:+.2f} m/s"),
 }
+
+
+class Trip(NamedTuple):
+    """What makes a flight one from the ground and back."""
+
+    ground: float
+    landing_time: float
+    """Seconds from the start to when it was told to land."""
+    came_to_rest: bool | None
+    """Whether it ended idling on the ground. None if there was nobody to land it."""
 
 
 class Margin(NamedTuple):
@@ -53,7 +68,7 @@ def tilt_deg(motion: Floats) -> Floats:
     return np.asarray(np.degrees(2.0 * np.arctan2(np.hypot(qx, qy), np.hypot(qz, qw))))
 
 
-def judge(settings: Settings, motion: Floats) -> dict[str, Margin]:
+def judge(settings: Settings, motion: Floats, trip: Trip | None = None) -> dict[str, Margin]:
     """Return the margin of rows of ``Motion`` to each limit that is set, by its key in LIMITS."""
     room, limits = settings.room, settings.limits
     margins = {
@@ -66,4 +81,20 @@ def judge(settings: Settings, motion: Floats) -> dict[str, Margin]:
     }
     if (climb := limits.optional.get("climb_rate")) is not None:
         margins["climb_rate_m_s"] = Margin(climb - np.abs(motion[:, 5]), _SPEED_TOLERANCE * climb)
+    return margins if trip is None else margins | _near_the_ground(settings, motion, trip)
+
+
+def _near_the_ground(settings: Settings, motion: Floats, trip: Trip) -> dict[str, Margin]:
+    """The floor counts from the take-off's end until the landing, which must be soft and final."""
+    above = motion[:, 2] - settings.room.floor
+    landing = np.arange(len(motion)) / settings.rate >= trip.landing_time
+    aloft = np.logical_or.accumulate(above > _CLEAR_OF_FLOOR) & ~landing
+    margins = {"floor_m": Margin(np.where(aloft, above, np.inf))}
+    if trip.came_to_rest is not None:
+        flew = np.logical_or.accumulate(motion[:, 2] > settings.room.floor)
+        touching = landing & flew & (motion[:, 2] < trip.ground + _NEAR_GROUND)
+        left = _HARDEST_TOUCHDOWN - np.linalg.norm(motion[:, 3:6], axis=1) * touching
+        if not trip.came_to_rest:
+            left[-1] = -np.inf
+        margins["touchdown_m_s"] = Margin(left)
     return margins

@@ -64,8 +64,12 @@ def close_loop(
     pilot: Pilot,
     safety: Filter | None,
     duration: float,
+    is_over: Callable[[Sequence[float]], bool] | None = None,
 ) -> Flight:
-    """``fly``, for a caller that has built the plant and the sensor itself."""
+    """``fly``, for a caller that has built the plant and the sensor itself.
+
+    ``is_over`` is shown each command that is sent, and may end the flight early.
+    """
     motions, nominals, commands, statuses, active = [], [], [], [], []
     silence = (math.nan,) * settings.vehicle.rotor_count
     for tick in range(max(round(duration * settings.rate), 1)):
@@ -84,6 +88,8 @@ def close_loop(
         commands.append(command)
         plant.command(command)
         plant.advance()
+        if is_over is not None and is_over(command):
+            break
     vehicle = settings.vehicle
     thrusts = np.array(commands, dtype=np.float64)
     if safety is None:  # record what the motors made of it

@@ -7,15 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.tuning.gains import tune
 from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
 from cbf_safety_filter.sim.pilots.handover import HandoverPilot
 from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
+from cbf_safety_filter.sim.pilots.launch import Launch
 from cbf_safety_filter.sim.pilots.searcher import Searcher
 from cbf_safety_filter.sim.plant.conditions import Conditions
-from cbf_safety_filter.sim.plant.rigid_body import Plant
+from cbf_safety_filter.sim.plant.rigid_body import Plant, ground_height
 from cbf_safety_filter.sim.plant.sensor import Sensor
+from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
 from cbf_safety_filter.sim.scenarios import random_start
 
 BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
@@ -26,6 +30,8 @@ BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
 """The hostile pilots that see only the measured state, and so can fly in any simulator."""
 # The searcher is dear, so it flies one flight in ten.
 _ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
+_ROUND_TRIP_ROTA = (False, False, True, False, False, False, True)
+"""Which flights go from the ground and back. Its length shares no factor with the pilots' rota."""
 
 
 @dataclass(frozen=True)
@@ -50,27 +56,46 @@ class Attack:
     seed: int
     duration: float
     scale: float = 1.0
+    awkward: bool = False
+    """Whether the vehicle has faults too, and may go from the ground and back, as in ``stress``."""
+
+    @property
+    def is_round_trip(self) -> bool:
+        return self.awkward and _ROUND_TRIP_ROTA[self.seed % len(_ROUND_TRIP_ROTA)]
 
     @property
     def pilot(self) -> str:
         return _ROTA[self.seed % len(_ROTA)]
 
     def conditions(self, settings: Settings) -> Conditions:
-        return Conditions.draw(settings.uncertainty, self.seed, self.scale)
+        drawn = Conditions.draw(settings.uncertainty, self.seed, self.scale)
+        if not self.awkward:
+            return drawn
+        tuning = tune(settings)
+        covered = tuning.mass_offset, tuning.motor_mismatch
+        return with_vehicle_faults(drawn, settings, covered, self.seed, self.scale)
 
     def fly(self, settings: Settings, make_filter: Callable[[Settings], Filter] | None) -> Flight:
-        """Fly from a hover, through a new filter from ``make_filter`` or through none."""
+        """Fly through a new filter from ``make_filter``, or through none."""
         settings = replace(settings, start_on_ground=False)
         safety = make_filter(settings) if make_filter else None
         conditions = self.conditions(settings)
-        plant = Plant(settings, random_start(settings.room, self.seed), conditions)
+        start = random_start(settings.room, self.seed)
+        if self.is_round_trip:
+            start = start._replace(z=ground_height(settings.room))
+        plant = Plant(settings, start, conditions)
         sensor = Sensor(conditions, settings.rate, self.seed)
         pilot: Pilot
         if self.pilot == "search":
             pilot = Searcher(settings, plant, safety, self.seed)
         else:
             pilot = BLIND_PILOTS[self.pilot](settings, self.seed)
-        return close_loop(settings, plant, sensor, pilot, safety, self.duration)
+        if not self.is_round_trip:
+            return close_loop(settings, plant, sensor, pilot, safety, self.duration)
+        launch = Launch(settings, conditions, pilot, self.seed)
+        # A filter that lands is deaf to its pilot, so a search would be wasted.
+        heckler = RandomThrusts(settings, self.seed) if hasattr(safety, "land") else None
+        return fly_round_trip(settings, plant, sensor, launch, safety, self.duration, heckler)
 
     def outcome(
         self, settings: Settings, make_filter: Callable[[Settings], Filter] | None

@@ -29,8 +29,8 @@ def with_vehicle_faults(
     """Add a seeded draw of ``scale`` times the envelope's faults, mostly from its corners.
 
     ``imbalance`` is the largest offset of the mass, in metres, and the largest share by which one
-    motor is weak. A vehicle gets one or the other. A fade counts as mass, so it takes only what
-    ``conditions`` has left of ``uncertainty.mass_fraction``.
+    motor is weak. A vehicle gets one or the other. A fade counts as mass: it is no larger than
+    ``uncertainty.mass_fraction``, and leaves no vehicle weaker than the heaviest.
     """
     rng, vehicle = random.Random(f"vehicle faults {seed}"), settings.vehicle
 
@@ -44,7 +44,7 @@ def with_vehicle_faults(
     scales = [1.0] * vehicle.rotor_count
     scales[int(rng.random() * len(scales))] -= loss
     heaviest = 1.0 + scale * settings.uncertainty.mass_fraction
-    faded = rng.choice((0.0, 1.0)) * max(1.0 - conditions.mass_scale / heaviest, 0.0)
+    faded = rng.choice((0.0, 1.0)) * max(1.0 - max(conditions.mass_scale, 1.0) / heaviest, 0.0)
     fade = Fade(rng.uniform(*_FADE_START), rng.uniform(*_FADE_TIME), faded)
     arm = max(map(math.hypot, vehicle.rotor_x, vehicle.rotor_y))
     lag = 1.0 + error(_LAG_ERROR)
