@@ -6,8 +6,9 @@ import math
 from dataclasses import replace
 
 from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.modes.fall import BRISK_SINK, FallWatch
 from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
-from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import Motion
@@ -18,8 +19,8 @@ CARRIED_STRENGTH = 1.6
 """A lift that seems this much stronger than the model's is likely to be the ground's."""
 _RISEN = 0.1
 """Metres above where it stood at which a vehicle has taken off."""
-_LEG_HEIGHT = 0.4
-"""A still vehicle this near to zero height may well be standing, wherever the floor is set."""
+_WALKING_SPEED, _WALKING_SPIN = 1.0, 1.5
+"""In m/s and rad/s, beyond the noise. A vehicle that moves no faster may be in someone's hand."""
 _IDLE_SHARE, _CANNOT_LIFT_SHARE = 0.7, 0.95
 """Shares of the lightest vehicle's hover thrust: an idle on each rotor, and too little in all."""
 _STILL_SIGMAS = 5.0
@@ -29,7 +30,7 @@ _STILL_SPEED, _STILL_SPIN = 0.1, 0.2
 _ALL_AXES = 1.5
 """The bound on a still vehicle's speed, over the bound on one axis of it."""
 _FALL_TIME = 0.15
-"""Seconds in which a fall shows, once the rotors have slowed."""
+"""Seconds in which a fall shows, once the rotors have slowed and it has cleared the noise."""
 _STALLED_SHARE = 0.6
 """The share of ``DESCENT_SPEED`` under which a descent has stalled."""
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
@@ -53,9 +54,11 @@ class GroundWatch:
         self._idle = (_IDLE_SHARE * lightest * airframe.hover).clip(min=airframe.low)
         self._still_speed = max(_STILL_SPEED, _STILL_SIGMAS * uncertainty.velocity_noise)
         self._still_spin = _STILL_SPIN + _STILL_SIGMAS * uncertainty.rate_noise
+        slowing = settings.delay + 2.0 * settings.vehicle.motor_time_constant
         self._time_to_fall = (
-            _FALL_TIME + settings.delay + 2.0 * settings.vehicle.motor_time_constant
+            _FALL_TIME + slowing + self._still_speed / ((1.0 - _IDLE_SHARE) * GRAVITY)
         )
+        self._falls = FallWatch(settings, self._still_speed)
 
     def is_still(self, motion: Motion) -> bool:
         """Whether the vehicle neither moves nor turns, give or take the noise."""
@@ -82,41 +85,64 @@ class GroundWatch:
             phase = self._watch_for_touchdown(phase, motion, strength, elapsed)
         elif phase.mode is Mode.LANDED:
             phase = self._stay_down(phase, motion, command, elapsed)
+        elif phase.mode is Mode.GROUND:
+            phase = self._watch_for_a_drop(phase, motion, elapsed)
         if phase.mode in (Mode.GROUND, Mode.TAKE_OFF):
             phase = self._watch_for_take_off(phase, motion, command, elapsed)
         return phase
 
     def doubt(self, phase: Phase, motion: Motion, command: Array1 | None) -> Phase:
         """Take a sign that a flying vehicle is standing after all, and test that if it idles."""
-        if command is None or not (self._is_idle(command) and self.is_still(motion)):
+        if not (self._is_idle(command) and self.is_still(motion)):
             return phase
         after = phase.after(Event.SEEMS_CARRIED)
-        return phase if after is phase else replace(after, stood_at=motion.position[2])
+        return phase if after is phase else self._on_trial(after, motion)
+
+    def _on_trial(self, phase: Phase, motion: Motion) -> Phase:
+        """Allow time for a climb to end, and for a fall to show."""
+        climbing = max(motion.velocity[2], 0.0) / ((1.0 - _IDLE_SHARE) * GRAVITY)
+        return replace(phase, stood_at=motion.position[2], on_trial=self._time_to_fall + climbing)
+
+    def _may_be_held(self, motion: Motion) -> bool:
+        return (
+            math.hypot(*motion.velocity) < _WALKING_SPEED + self._still_speed
+            and math.hypot(*motion.spin) < _WALKING_SPIN + self._still_spin
+            and -motion.velocity[2] < BRISK_SINK + self._still_speed
+        )
 
     def _is_idle(self, command: Array1 | None) -> bool:
         return command is None or bool((command <= self._idle).all())
 
     def _begin(self, phase: Phase, motion: Motion, command: Array1 | None) -> Phase:
         height = motion.position[2]
-        low = height < self._floor + ROOM_TO_FALL or abs(height) < _LEG_HEIGHT
         if phase.on_ground is not None:
             event = Event.SEEN_STANDING if phase.on_ground else Event.SEEN_FLYING
         elif height < self._floor:
             event = Event.SEEN_STANDING
-        elif (command is not None or low) and self.is_still(motion) and self._is_idle(command):
+        elif self._is_idle(command) and self._may_be_held(motion):
             event = Event.SEEN_IDLING
         else:
             event = Event.SEEN_FLYING
         first = replace(phase, stood_at=height).after(event)
+        if first.mode is Mode.UNSURE:
+            first = self._on_trial(first, motion)
         return first.after(Event.LAND) if phase.land_at_once else first
 
     def _watch_for_a_fall(
         self, phase: Phase, motion: Motion, command: Array1 | None, elapsed: float
     ) -> Phase:
-        if motion.velocity[2] < -self._still_speed or not self._is_idle(command):
+        sink = self._falls.follow(phase.sink, motion, elapsed)
+        if self._falls.has_begun(sink, motion) or not self._is_idle(command):
             return phase.after(Event.UNSUPPORTED)
-        phase = replace(phase, timer=phase.timer + elapsed)
-        return phase.after(Event.SUPPORTED) if phase.timer > self._time_to_fall else phase
+        phase = replace(phase, on_trial=phase.on_trial - elapsed, sink=sink)
+        return phase.after(Event.SUPPORTED) if phase.on_trial < 0.0 and not sink else phase
+
+    def _watch_for_a_drop(self, phase: Phase, motion: Motion, elapsed: float) -> Phase:
+        """Catch a vehicle that was held up and is let go. A hop is left to its pilot."""
+        if phase.lifting or motion.position[2] < self._floor:
+            return phase if phase.sink is None else replace(phase, sink=None)
+        phase = replace(phase, sink=self._falls.follow(phase.sink, motion, elapsed))
+        return phase.after(Event.FELL) if self._falls.is_free_fall(phase.sink, motion) else phase
 
     def _watch_for_take_off(
         self, phase: Phase, motion: Motion, command: Array1 | None, elapsed: float
@@ -153,4 +179,6 @@ class GroundWatch:
         phase = replace(phase, timer=timer, on_trial=on_trial, stood_at=motion.position[2])
         if on_trial > 0.0 and motion.velocity[2] < -DESCENT_SPEED - self._still_speed:
             return phase.after(Event.FELL)
-        return phase.after(Event.PILOT_IDLED) if timer > _QUIET_TIME else phase
+        if timer > _QUIET_TIME:
+            return phase.after(Event.PILOT_IDLED)
+        return self._watch_for_a_drop(phase, motion, elapsed)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from cbf_safety_filter.multirotor.modes.fall import Sink
+
 
 class Mode(Enum):
     """Where a flight stands."""
@@ -30,7 +32,7 @@ class Event(Enum):
     """What can change the mode, in the manual's words."""
 
     SEEN_STANDING = "The first state is below the floor, or the user says that it stands"
-    SEEN_IDLING = "The first state is still, with an idle command, or with none near the ground"
+    SEEN_IDLING = "The first state is still or slow, with an idle command or none"
     SEEN_FLYING = "Any other first state"
     UNSUPPORTED = "It starts to fall, or the command is no longer idle"
     SUPPORTED = "It has idled without falling"
@@ -44,7 +46,7 @@ class Event(Enum):
     LAND = "`land()`"
     RESUME = "`resume()`"
     TOUCHED_DOWN = "The descent has stalled"
-    FELL = "It falls just after it began to idle"
+    FELL = "It falls just after it began to idle, or falls freely above the floor"
     PILOT_IDLED = "The command has stayed low"
     STATE_LOST = "`descend()`"
     STATE_BACK = "`step()`"
@@ -59,6 +61,7 @@ TRANSITIONS: tuple[tuple[tuple[Mode, ...], Event, Mode | None], ...] = (
     ((Mode.START,), Event.SEEN_FLYING, Mode.FLIGHT),
     ((Mode.UNSURE,), Event.UNSUPPORTED, Mode.FLIGHT),
     ((Mode.UNSURE,), Event.SUPPORTED, Mode.GROUND),
+    ((Mode.GROUND,), Event.FELL, Mode.FLIGHT),
     ((Mode.GROUND,), Event.ROSE, Mode.TAKE_OFF),
     ((Mode.TAKE_OFF,), Event.SANK_BACK, Mode.GROUND),
     ((Mode.TAKE_OFF,), Event.CLEARED_FLOOR, Mode.FLIGHT),
@@ -99,7 +102,8 @@ class Phase:
     free_strength: float = 0.0
     """The lift's strength when a landing last descended freely."""
     on_trial: float = 0.0
-    """Seconds for which a touchdown may yet prove false."""
+    """Seconds for which a vehicle that has been left to idle may yet prove to be in the air."""
+    sink: Sink | None = None
 
     @property
     def is_landing(self) -> bool:
@@ -123,5 +127,7 @@ class Phase:
         if mode is Mode.START:
             return Phase(on_ground=True, land_at_once=self.is_landing)
         if event in (Event.ROSE, Event.SANK_BACK):  # It is one attempt to take off throughout.
+            return replace(self, mode=mode)
+        if self.mode is Mode.UNSURE and event is Event.LAND:  # It may still be falling.
             return replace(self, mode=mode)
         return Phase(mode, stood_at=self.stood_at)
