@@ -15,21 +15,15 @@ from cbf_safety_filter.room import Cluster
 
 RECOVERY_DEPTH = 0.2
 """Metres past where it may hover that a recovery aims for, so that it gets there in good time."""
-_BRAKING_SHARES = 1.0, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2
-"""The shares of the hardest braking that are tried. Gentler braking rests nearer to a wall."""
-_WORTHWHILE = 0.97
-"""A gentler braking is kept only if it shortens the rest distance to this share."""
 _RADIUS_TOLERANCE = 0.005
 """Metres to which a cluster's inradius is found."""
-_FARTHEST_REST = 0.23
-"""Metres past the margin for noise. A slow vehicle brakes more gently to rest within this."""
-_ROOMY, _TIGHT = 2.5, 1.15
-"""A cluster's inradius in rest distances: what is wanted, and the least that is flown."""
+_TIGHT = 1.15
+"""The least inradius that is flown, in rest distances."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A cluster that the vehicle can fly in, with its own tuning."""
+    """A cluster that the vehicle can fly in, and the tuning that it flies there."""
 
     cluster: Cluster
     tuning: Tuning
@@ -56,46 +50,39 @@ def fit_room(settings: Settings) -> Tuned:
     radii = shapely.length(shapely.maximum_inscribed_circle(polygons, _RADIUS_TOLERANCE)).tolist()
     widest = max(radii)
     try:
-        choices = _choices(settings, widest)
+        tuning = _tuning(settings, widest)
     except UntunableError as cause:
-        mends = advice(settings, lambda changed: _choices(changed, widest))
+        mends = advice(settings, lambda changed: _tuning(changed, widest))
         raise ConfigError(f"No safe tuning: {cause}. {mends}") from None
-    rests = [choice.rest_distance for choice in choices]
-    fits = {}
+    fits, rest = {}, tuning.rest_distance
     for index, (polygon, radius) in enumerate(zip(polygons, radii, strict=True)):
-        roomy = (i for i, rest in enumerate(rests) if radius >= _ROOMY * rest)
-        i = next(roomy, len(rests) - 1)
-        if radius >= _TIGHT * rests[i]:
-            depth = rests[i] + min(RECOVERY_DEPTH, 0.5 * (radius - rests[i]))
-            hold, core = shapely.buffer(polygon, [-rests[i], -depth], join_style="mitre")
-            fits[index] = Fit(settings.room.clusters[index], choices[i], hold, core)
-    return Tuned(settings, choices[0], fits)
+        if radius >= _TIGHT * rest:
+            depth = rest + min(RECOVERY_DEPTH, 0.5 * (radius - rest))
+            hold, core = shapely.buffer(polygon, [-rest, -depth], join_style="mitre")
+            fits[index] = Fit(settings.room.clusters[index], tuning, hold, core)
+    return Tuned(settings, tuning, fits)
 
 
-def _choices(settings: Settings, widest: float) -> list[Tuning]:
-    """Return tunings that rest ever nearer to a wall, or raise ``UntunableError``."""
-    open_space = tune(settings)
-    choices = [open_space]
-    for share in _BRAKING_SHARES[1:]:
-        gentler = open_space.with_braking(share * open_space.braking)
-        if gentler.rest_distance > _WORTHWHILE * choices[-1].rest_distance:
-            break
-        choices.append(gentler)
-    while (
-        len(choices) > 1 and choices[0].rest_distance > _FARTHEST_REST + open_space.position_margin
-    ):
-        del choices[0]
+def _tuning(settings: Settings, widest: float) -> Tuning:
+    """Return a tuning within Theorem 1's hypothesis if one fits, or raise ``UntunableError``."""
+    try:
+        return _fitted(settings, widest, tune(settings))
+    except UntunableError:
+        return _fitted(settings, widest, tune(settings, proved=False))
+
+
+def _fitted(settings: Settings, widest: float, tuning: Tuning) -> Tuning:
     room = settings.room
-    needed = _TIGHT * sum(open_space.vertical_rest)
+    needed = _TIGHT * sum(tuning.vertical_rest)
     if room.ceiling - room.floor < needed:
         raise UntunableError(
             f"room.floor ({room.floor:g}) and room.ceiling ({room.ceiling:g}) must be at least "
             f"{needed:.2f} m apart for this vehicle"
         )
-    needed = _TIGHT * choices[-1].rest_distance
+    needed = _TIGHT * tuning.rest_distance
     if widest < needed:
         raise UntunableError(
             f"the room is {2 * widest:.2f} m wide at most after room.clearance, and this vehicle "
             f"needs {2 * needed:.2f} m"
         )
-    return choices
+    return tuning

@@ -3,7 +3,7 @@
 The gains are the paper's, written as A = gamma^2 / 2 (what a level may ask for) and k = A / epsilon
 (its steepest slope). The A come from the top down, out of the torque and the tilt that are left in
 the worst case. The k come from the time that prediction cannot be trusted to remove. The shares
-below are pure numbers, the same for every vehicle; docs/method.md gives the reasoning.
+below are pure numbers, the same for every vehicle; docs/tuning.md gives the reasoning.
 """
 
 from __future__ import annotations
@@ -11,9 +11,17 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from cbf_safety_filter.chain.recursion import Gains, Level, distance_for
-from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.tuning.imbalance import bearable_imbalance
+from cbf_safety_filter.chain.ladder import Ladder
+from cbf_safety_filter.chain.recursion import Gains
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
+from cbf_safety_filter.multirotor.tuning.imbalance import (
+    Imbalance,
+    asked_imbalance,
+    bearable_imbalance,
+    least_tilting,
+)
+from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
+from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 
 SIDES = 16
@@ -36,24 +44,34 @@ _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 """Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
 _STEEPEST_TILT_DEG = 50.0
 """x3 is g tan(tilt), so past this a small error in the attitude is a large one in x3."""
-_SNAP_PER_TORQUE = 1.25
-"""A_3 over the snap at hand in the worst case. Only the safe set's very edge asks for all of it."""
+_SNAP_SHARE = 0.8
+"""A_3 over the snap at hand in the very worst case. Theorem 1 asks for no more than 1."""
+_CORNER_SHARE = 0.45
+"""A_3 over a balanced vehicle's snap. Two walls that meet at 45 degrees may then both press."""
+_UNPROVED_SNAP = 1.25
+"""A_3 over a balanced vehicle's snap, as a last resort: it breaks Theorem 1's hypothesis."""
 _SNAP_PER_BANDWIDTH = 0.025
 """A_3 is at most this times the greatest x3 and k_4 squared."""
 _SINK = 0.14
-"""The share of the weight by which vertical thrust may fall short at full tilt."""
+"""The share of x3 that a shortfall in vertical thrust may cost."""
 _RISE_SHARE, _MOST_RISE = 0.6, 0.25
 """It may exceed the weight by this share of the spare thrust, and by this share of the weight."""
 _CLIMB_RESERVE = 0.1
 """The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
 _VERTICAL_SHARE = 0.7
 """The share of the vertical acceleration that braking, or one sigma of noise, may ask for."""
+_BRAKING_SINK = _VERTICAL_SHARE * _SINK
+"""The share of the weight by which it may fall short at full tilt: what the ceiling plans with."""
+_RESERVE_PER_RISE = 0.83
+"""The share of the rise that an unbalanced vehicle must keep. The floor plans with less."""
+_LEAST_LOWERED_BRAKING = 0.8
+"""m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 """Shares of the greatest x3 that braking does not count on."""
 _LEAST_BRAKING = 0.1
 """The share of the greatest x3, or of 1 m/s^2, that must be left to brake with."""
 _CUSHION_SHARE = 0.75
-"""The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
+"""The share of the worst error in the acceleration, from sinking and wind, that is absorbed."""
 _JERK_CUSHION = 2.5
 """The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so as not to hinder braking."""
 _POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
@@ -85,7 +103,9 @@ class Tuning:
     """What the tuner chose. Lengths are in m, and times in s."""
 
     horizontal: Gains
-    """Position, velocity, x3 and x4. A narrow cluster lowers A_1: see ``with_braking``."""
+    """Position, velocity, x3 and x4. The limits on speed and tilt use its upper levels."""
+    ladder: Ladder
+    """A wall's tunings, from the hardest braking down. The one with the best margin flies."""
     floor: Gains
     ceiling: Gains
     yaw: Gains
@@ -99,21 +119,29 @@ class Tuning:
     yaw_rate: float
     sink: float
     rise: float
-    """The vertical accelerations allowed at full tilt."""
+    """The vertical accelerations allowed, times x3 over its bound."""
+    braking_sink: float
+    """The less sinking that is allowed at full tilt, where the braking needs all of x3."""
     position_margin: float
     """Added to every wall, the floor and the ceiling, for noise."""
     tilting: float
     yawing: float
-    """The angular accelerations to be had at a hover, in the worst case."""
+    """The angular accelerations that a balanced vehicle has at a hover, in the worst case."""
+    snap: float
+    """The snap to be had at a hover in every direction, in the worst case and out of balance."""
     force_bandwidth: float
     torque_bandwidth: float
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
+    least_lift: float
+    """The vertical thrust, in weights, that must be at hand. The tilt is lowered to keep it."""
+    least_acceleration: float
+    """The bound on x3 is lowered no further than this."""
 
     @property
     def braking(self) -> float:
-        """A_1: the deceleration that the filter plans with before a wall."""
+        """A_1: the greatest deceleration that the filter plans with before a wall."""
         return self.horizontal.levels[0].authority
 
     @property
@@ -124,7 +152,7 @@ class Tuning:
     @property
     def rest_distance(self) -> float:
         """How far from a wall a vehicle that is pushed at it comes to rest."""
-        return self.position_margin + rest_heights(self.horizontal.levels)[0]
+        return self.position_margin + min(rest_heights(rung.levels)[0] for rung in self.ladder)
 
     @property
     def top_speed(self) -> float:
@@ -137,24 +165,22 @@ class Tuning:
         floor, ceiling = (rest_heights(gains.levels)[0] for gains in (self.floor, self.ceiling))
         return self.position_margin + floor, self.position_margin + ceiling
 
-    def with_braking(self, braking: float) -> Tuning:
-        """Return this tuning with another A_1. Gentler braking rests nearer to a wall."""
-        levels = self.horizontal.levels
-        authority = [braking, *(level.authority for level in levels[1:])]
-        return replace(self, horizontal=Gains.from_slopes(authority, [v.slope for v in levels]))
+    def ladder_across(self, width: float) -> Ladder:
+        """Return the rungs for a wall that has this much room before it."""
+        *harder, gentlest = self.ladder
+        return (*(rung for rung in harder if run_up(rung) <= width), gentlest)
+
+    def tilt_drop_borne(self, rung: Gains) -> float:
+        """Return how far the bound on x3 may be lowered before a rung brakes too hard for it."""
+        unused = (self.braking - rung.levels[0].authority) / (1.0 - _BRAKING_SINK)
+        return unused + _SPARE_BEYOND_WIND * self.acceleration
 
 
-def rest_heights(levels: tuple[Level, ...]) -> list[float]:
-    """Return the least h_1 .. h_n at which the recursion lets a chain stand still."""
-    heights = [levels[-1].edge]
-    for i in range(len(levels) - 2, -1, -1):
-        below = levels[i - 1].authority if i else 0.0
-        heights.insert(0, levels[i].edge + distance_for(levels[i], heights[0] + below))
-    return heights
+def tune(settings: Settings, *, proved: bool = True) -> Tuning:
+    """Return the tuning, or raise ``UntunableError``.
 
-
-def tune(settings: Settings) -> Tuning:
-    """Return the tuning for open space, or raise ``UntunableError``."""
+    If not ``proved`` it is stiffer, and needs less room, but counts on more torque than there is.
+    """
     airframe = Airframe(settings.vehicle)
     limits, uncertainty = settings.limits, settings.uncertainty
     dead_time = _dead_time(settings)
@@ -165,16 +191,32 @@ def tune(settings: Settings) -> Tuning:
         min(pair) / (1.0 + uncertainty.inertia_fraction)
         for pair in zip(*map(airframe.agility, loads), strict=True)
     )
-    horizontal = _horizontal_gains(settings, dead_time, acceleration, tilting)
-    _, second, third, fourth = horizontal.levels
     sink, rise = GRAVITY * _SINK, GRAVITY * min(_RISE_SHARE * headroom, _MOST_RISE)
+    recipe = _recipe(settings, dead_time, acceleration)
+
+    # An unbalanced vehicle gives up tilt in flight, so it need only have its lift at the least.
+    wind = uncertainty.wind_acceleration / GRAVITY
+    least_lift = 1.0 + min(max(_RESERVE_PER_RISE * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
+    spare_braking = max(recipe.braking - _LEAST_LOWERED_BRAKING, 0.0)
+    least_acceleration = acceleration - spare_braking / (1.0 - _BRAKING_SINK)
+    leaning = math.hypot(1.0, least_acceleration / INSCRIBED / GRAVITY)
+    imbalance = _covered_imbalance(settings, airframe, (least_lift + wind) * leaning)
+
+    snap = GRAVITY * least_tilting(settings, airframe, imbalance)
+    most_snap = min(_SNAP_SHARE * snap, _CORNER_SHARE * GRAVITY * tilting)
+    if not proved:
+        most_snap = _UNPROVED_SNAP * GRAVITY * tilting
+    shared = replace(recipe, snap=min(recipe.snap, most_snap))
+    if shared.jerk <= 0.0:
+        raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
+    horizontal = shared.gains
+    _, second, third, fourth = horizontal.levels
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     slowest, fastest = _FORCE_BANDWIDTH_RANGE
-    lift = 1.0 + _CLIMB_RESERVE + uncertainty.wind_acceleration / GRAVITY
-    imbalance = bearable_imbalance(settings, airframe, loads[1] * lift / math.cos(0.5 * tilt))
     tuning = Tuning(
         horizontal=horizontal,
+        ladder=recipe.ladder(most_snap),
         floor=_vertical_gains(settings, dead_time, rise),
         ceiling=_vertical_gains(settings, dead_time, sink),
         yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
@@ -187,13 +229,17 @@ def tune(settings: Settings) -> Tuning:
         yaw_rate=yaw_rate,
         sink=sink,
         rise=rise,
+        braking_sink=GRAVITY * _BRAKING_SINK,
         position_margin=_LEAST_POSITION_MARGIN + NOISE_SIGMAS * uncertainty.position_noise,
         tilting=tilting,
         yawing=yawing,
+        snap=snap,
         force_bandwidth=min(max(_FORCE_BANDWIDTH / dead_time, slowest), fastest),
         torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
+        least_lift=least_lift,
+        least_acceleration=least_acceleration,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
         raise UntunableError(
@@ -201,6 +247,18 @@ def tune(settings: Settings) -> Tuning:
             f"{limits.speed - tuning.top_speed:.2f} m/s below it, which leaves too little to fly"
         )
     return tuning
+
+
+def _covered_imbalance(settings: Settings, airframe: Airframe, lift: float) -> Imbalance:
+    """Return what can be covered of the default imbalance. One that was stated must be, in full."""
+    asked, covered = asked_imbalance(settings), bearable_imbalance(settings, airframe, lift)
+    for key, wanted, most in zip(Imbalance._fields, asked, covered, strict=True):
+        if most < wanted and getattr(settings.uncertainty, key) != getattr(Uncertainty, key):
+            raise UntunableError(
+                f"uncertainty.{key} is {wanted:g}, but with more than {most:.3g} the rotors "
+                "cannot both carry the vehicle and steer it at the worst mass and wind"
+            )
+    return covered
 
 
 def _dead_time(settings: Settings) -> float:
@@ -242,36 +300,30 @@ def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]
     return tilt, load * math.cos(tilt) - 1.0
 
 
-def _horizontal_gains(
-    settings: Settings, dead_time: float, acceleration: float, tilting: float
-) -> Gains:
+def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe:
+    """Return the horizontal chain as the timing allows it, whatever the rotors' torque."""
     uncertainty = settings.uncertainty
     wind = uncertainty.wind_acceleration
     spare = max(wind + _SPARE_BEYOND_WIND * acceleration, _LEAST_SPARE * acceleration)
-    braking = acceleration * (1.0 - _SINK) - spare
-    if braking < _LEAST_BRAKING * max(acceleration, 1.0):
+    if acceleration * (1.0 - _SINK) - spare < _LEAST_BRAKING * max(acceleration, 1.0):
         raise UntunableError(
             f"the tilt that limits.tilt_deg ({settings.limits.tilt_deg:g}) and the thrust allow "
             f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
             f"uncertainty.wind_acceleration of {wind:g} m/s^2"
         )
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
-    snap = min(_SNAP_PER_TORQUE * GRAVITY * tilting, _SNAP_PER_BANDWIDTH * acceleration * k4 * k4)
+    snap = _SNAP_PER_BANDWIDTH * acceleration * k4 * k4
     # A slope multiplies the noise of its state, which must not use up the next level's cushion.
     k1 = min(k1, _POSITION_NOISE_AS_SPEED / (uncertainty.position_noise + 1e-9))
     k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
-    k3 = min(k3, k4)
-    # epsilon_4 = A_3 keeps the last level nearly linear over the whole range of the input.
-    top = Gains.from_slopes([snap, snap * k4], [k3, k4]).levels
-    # A_2 follows from the h_3 at which a chain stands still. That cushion absorbs errors in the
-    # acceleration, and must fit between the braking and the tilt bound, or their rows conflict.
-    cushion = _CUSHION_SHARE * (acceleration - braking)
-    jerk = top[0].gamma * math.sqrt(cushion) - top[0].epsilon - top[1].edge
-    if jerk <= 0.0:
-        raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
-    return Gains.from_slopes([braking, jerk, snap, snap * k4], [k1, k2, k3, k4])
+    return Recipe(
+        braking=acceleration * (1.0 - _BRAKING_SINK) - spare,
+        cushion=_CUSHION_SHARE * (acceleration * _SINK + spare),
+        snap=snap,
+        slopes=(k1, k2, min(k3, k4), k4),
+    )
 
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:

@@ -1,4 +1,4 @@
-"""What an off-centre mass, or one weak motor, takes from the lift."""
+"""What an off-centre mass, or one weak motor, takes from the lift and from the torque."""
 
 from __future__ import annotations
 
@@ -7,11 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter.multirotor.settings import Settings, Vehicle
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 
 _OFFSET_PER_ARM = 0.08
 """The default offset of the mass, in mean arms: a battery strapped on by eye."""
+_MOST_UNLOADING = 0.5
+"""The share of the way to its least thrust that an offset may take a rotor, so it still steers."""
+_TINY = 1e-12
+"""Stands for the leverage of a rotor at the centre, which has none."""
 
 
 class Imbalance(NamedTuple):
@@ -23,7 +28,7 @@ class Imbalance(NamedTuple):
     """The share of its thrust by which any one motor falls short."""
 
 
-def stated_imbalance(settings: Settings) -> Imbalance:
+def asked_imbalance(settings: Settings) -> Imbalance:
     """Return the imbalance that the settings ask for."""
     vehicle, offset = settings.vehicle, settings.uncertainty.mass_offset
     if offset is None:
@@ -32,20 +37,43 @@ def stated_imbalance(settings: Settings) -> Imbalance:
     return Imbalance(offset, settings.uncertainty.motor_mismatch)
 
 
-def bearable_imbalance(settings: Settings, airframe: Airframe, load: float) -> Imbalance:
-    """Return as much of the stated imbalance as lets the rotors lift ``load`` weights, level."""
-    stated = stated_imbalance(settings)
-    spare = airframe.high / load - airframe.hover
-    per_metre = _thrust_per_offset(settings, airframe)
-    offset = float((spare / np.maximum(per_metre, 1e-12)).min())
+def bearable_imbalance(settings: Settings, airframe: Airframe, lift: float) -> Imbalance:
+    """Return as much of it as lets the heaviest vehicle lift this many of its weights."""
+    asked, fraction = asked_imbalance(settings), settings.uncertainty.mass_fraction
+    load = (1.0 + fraction) * lift
+    spare = np.minimum(
+        airframe.high / load - airframe.hover,
+        _MOST_UNLOADING * (airframe.hover - airframe.low / (1.0 - fraction)),
+    )
+    offset = float((spare / _thrust_per_offset(settings.vehicle, airframe)).min())
     return Imbalance(
-        min(stated.mass_offset, max(offset, 0.0)),
-        min(stated.motor_mismatch, max(1.0 - load / airframe.most_load, 0.0)),
+        min(asked.mass_offset, max(offset, 0.0)),
+        min(asked.motor_mismatch, max(1.0 - load / airframe.most_load, 0.0)),
     )
 
 
-def _thrust_per_offset(settings: Settings, airframe: Airframe) -> np.ndarray:
+def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) -> float:
+    """Return the angular acceleration that a hover leaves in every direction, at the very worst."""
+    uncertainty, high, hover = settings.uncertainty, airframe.high, airframe.hover
+    light, heavy = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
+    shift = imbalance.mass_offset * _thrust_per_offset(settings.vehicle, airframe)
+    spare = np.minimum.reduce(
+        [
+            high - heavy * (hover + shift),
+            light * (hover - shift) - airframe.low,
+            (1.0 - imbalance.motor_mismatch) * high - heavy * hover,
+        ]
+    )
+    per_tilting = np.linalg.norm(thrust_per_tilting(airframe), axis=1) + _TINY
+    return float((spare / per_tilting).min()) / (1.0 + uncertainty.inertia_fraction)
+
+
+def thrust_per_tilting(airframe: Airframe) -> Array2:
+    """Return each rotor's share of one rad/s^2 of roll, and of pitch."""
+    return np.ascontiguousarray(np.linalg.pinv(airframe.effects)[:, 1:3])
+
+
+def _thrust_per_offset(vehicle: Vehicle, airframe: Airframe) -> Array1:
     """Return the most that each rotor's hover thrust changes, per metre that the mass moves."""
-    mixer = np.linalg.pinv(airframe.effects)
-    jx, jy, _ = settings.vehicle.inertia
-    return np.asarray(airframe.weight * np.hypot(mixer[:, 1] / jx, mixer[:, 2] / jy))
+    per_torque = thrust_per_tilting(airframe) / vehicle.inertia[:2]
+    return np.asarray(airframe.weight * np.linalg.norm(per_torque, axis=1) + _TINY)

@@ -1,0 +1,99 @@
+"""The horizontal chain's gains, and the ladder of them that each wall keeps.
+
+One tuning cannot both brake hard and rest near a wall: the recursion holds all of A_1 in hand even
+at rest. So a wall has several, and its safe set is the union of theirs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from cbf_safety_filter.chain.ladder import Ladder
+from cbf_safety_filter.chain.recursion import Gains, Level, distance_for
+
+_BRAKING_SHARES = 1.0, 0.78, 0.58, 0.4, 0.24
+"""The rungs' shares of A_1. Close at the top, where a vehicle short of thrust gives them up."""
+_GENTLEST_SHARE, _SEARCH_STEPS = 0.05, 20
+"""The last rung is the one that rests nearest, of those that brake this hard; and its search."""
+_DISTINCT = 1.25
+"""A rung is worth its cost only if it differs from the next by this factor."""
+_SPRINT = 1.5
+"""The factor on A_3 and on the cushion of one more rung, which starts to brake later."""
+_RUN_UP_CUSHIONS = 1.75
+"""A rung needs a width at which two facing walls can both ask for its A_1 and this much more."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """All that fixes one set of gains for position, velocity, x3 and x4."""
+
+    braking: float
+    """A_1."""
+    cushion: float
+    """The h_3 at which the chain stands still, which absorbs errors in the acceleration."""
+    snap: float
+    """A_3."""
+    slopes: tuple[float, float, float, float]
+
+    @property
+    def jerk(self) -> float:
+        """A_2, which follows from the cushion. If it is not positive, there are no such gains."""
+        _, _, k3, k4 = self.slopes
+        return math.sqrt(2.0 * self.snap * self.cushion) - self.snap * (1.0 / k3 + 0.5 / k4)
+
+    @property
+    def gains(self) -> Gains:
+        # epsilon_4 = A_3 keeps the last level nearly linear over the whole range of the input.
+        authority = self.braking, self.jerk, self.snap, self.snap * self.slopes[3]
+        return Gains.from_slopes(authority, self.slopes)
+
+    def ladder(self, most_snap: float) -> Ladder:
+        """Return a wall's rungs, from the hardest braking down. No A_3 is over ``most_snap``."""
+        base = replace(self, snap=min(self.snap, most_snap))
+        gentlest = base._resting_nearest()
+        rungs = [
+            gentlest._braking_with(share * base.braking)
+            for share in _BRAKING_SHARES
+            if share == 1.0 or share * base.braking > _DISTINCT * gentlest.braking
+        ]
+        if most_snap > _DISTINCT * base.snap:
+            factor = min(_SPRINT, most_snap / base.snap)
+            rungs.insert(
+                0, replace(rungs[0], snap=factor * base.snap, cushion=factor * base.cushion)
+            )
+        return tuple(rung.gains for rung in (*rungs, gentlest))
+
+    def _braking_with(self, braking: float) -> Recipe:
+        """Keep the first level's edge. The steeper k_1 does no harm: a hard rung flies at speed."""
+        k1, k2, k3, k4 = self.slopes
+        slopes = k1 * math.sqrt(braking / self.braking), k2, k3, k4
+        return replace(self, braking=braking, slopes=slopes)
+
+    def _resting_nearest(self) -> Recipe:
+        """Search by thirds: the rest distance is convex in A_1."""
+
+        def rest(braking: float) -> float:
+            return rest_heights(replace(self, braking=braking).gains.levels)[0]
+
+        low, high = _GENTLEST_SHARE * self.braking, self.braking
+        for _ in range(_SEARCH_STEPS):
+            left, right = (2.0 * low + high) / 3.0, (low + 2.0 * high) / 3.0
+            low, high = (low, right) if rest(left) < rest(right) else (left, high)
+        return replace(self, braking=0.5 * (low + high))
+
+
+def run_up(rung: Gains) -> float:
+    """Return the width under which a rung gains no speed, and would only fight the far wall."""
+    first, second, *_ = levels = rung.levels
+    asked = 2.0 * first.authority + _RUN_UP_CUSHIONS * rest_heights(levels)[2]
+    return distance_for(first, distance_for(second, asked))
+
+
+def rest_heights(levels: tuple[Level, ...]) -> list[float]:
+    """Return the least h_1 .. h_n at which the recursion lets a chain stand still."""
+    heights = [levels[-1].edge]
+    for i in range(len(levels) - 2, -1, -1):
+        below = levels[i - 1].authority if i else 0.0
+        heights.insert(0, levels[i].edge + distance_for(levels[i], heights[0] + below))
+    return heights
