@@ -16,13 +16,18 @@ _TILT_CAUSES = {
     "attitude_noise": "is kept for uncertainty.attitude_noise",
     "thrust": "is more than vehicle.thrust_max can hold at the worst mass and wind",
 }
+_GROUPS = {
+    "each_row": "Each row on the snap alone, by Theorem 1",
+    "speed_and_tilt": "Speed, tilt and tilt rate together",
+    "height": "Floor and ceiling together",
+}
 
 
 def describe(record: Record) -> str:
     """Return the report, with what matters most before flight at the top."""
     sections = {
         "What you will get": _figures(record),
-        "Warnings": _warnings(record["room"]),
+        "Warnings": _warnings(record),
         "Gains (A = gamma^2 / 2, k = A / epsilon)": _gains(record),
         "What is certified": _certified(record["certificate"]),
         "What is only simulated": _simulated(),
@@ -32,7 +37,7 @@ def describe(record: Record) -> str:
 
 
 def _figures(record: Record) -> Iterator[str]:
-    speed, tilt, groups = record["speed"], record["tilt"], record["walls"]
+    speed, tilt, (walls,) = record["speed"], record["tilt"], record["walls"]
     floor, ceiling = record["floor"], record["ceiling"]
     clearance = record["room"]["clearance_m"]
 
@@ -47,22 +52,36 @@ def _figures(record: Record) -> Iterator[str]:
         margin = side["hover_margin_m"]
         remark = f"at z = {side['height_m'] + sign * margin:.2f} m"
         yield row(f"hover margin, {name}", f"{margin:.3f} m", remark)
-    for group in groups:
-        if len(groups) > 1:
-            yield _wrap(f"In {_some(group['clusters'])}:")
-        margin = group["hover_margin_m"]
-        remark = f"{margin + clearance:.2f} m from centre of mass to wall, with room.clearance"
-        yield row("hover margin, walls", f"{margin:.3f} m", remark)
-        stop = group["stopping_distance_m"]
-        yield row("stopping distance", f"{stop:.2f} m", "from top speed, straight at a wall")
+    margin = walls["hover_margin_m"]
+    remark = f"{margin + clearance:.2f} m from centre of mass to wall, with room.clearance"
+    yield row("hover margin, walls", f"{margin:.3f} m", remark)
+    stop = walls["stopping_distance_m"]
+    yield row("stopping distance", f"{stop:.2f} m", "from top speed, straight at a wall")
+    imbalance = record["imbalance"]
+    remark = f"off centre, or one motor {imbalance['motor_mismatch']['covered']:.0%} weak"
+    if imbalance["least_tilt_deg"] < tilt["working_deg"]:
+        remark += f"; at the worst, the tilt then falls to {imbalance['least_tilt_deg']:.0f} deg"
+    yield row("imbalance", f"{1e3 * imbalance['mass_offset_m']['covered']:.1f} mm", remark)
     for kind in OPTIONAL:
         for key, value in record.get(kind.name, {}).items():
             if key != "gains":
                 yield row(kind.name.replace("_", " "), f"{value:.2f}", key)
 
 
-def _warnings(room: Record) -> Iterator[str]:
-    warnings = list(room["warnings"])
+def _warnings(record: Record) -> Iterator[str]:
+    room, warnings = record["room"], list(record["room"]["warnings"])
+    for key, name in (("mass_offset_m", "mass_offset"), ("motor_mismatch", "motor_mismatch")):
+        asked, covered = (record["imbalance"][key][part] for part in ("asked", "covered"))
+        if covered < asked:
+            warnings.append(
+                f"The rotors have too little to spare for the default uncertainty.{name} of "
+                f"{asked:.2g}: only {covered:.2g} is covered. Check the vehicle's balance."
+            )
+    if record["certificate"]["each_row"]["result"] != "certified":
+        warnings.append(
+            "To fit this room or limits.speed, the gains count on more torque than the rotors "
+            "have in the worst case. Widen the room, or raise limits.speed."
+        )
     if narrow := [f"{c['cluster']} at {place(*c['at'])}" for c in room["too_narrow"]]:
         warnings.append(f"These clusters are too narrow to fly, and are not used: {_some(narrow)}.")
     main, *others = (f"{p['area_m2']:.3g} m^2 round {place(*p['at'])}" for p in room["hover_parts"])
@@ -75,17 +94,17 @@ def _warnings(room: Record) -> Iterator[str]:
 
 
 def _gains(record: Record) -> Iterator[str]:
-    first, *gentler = record["walls"]
+    (walls,) = record["walls"]
     chains = [
-        ("horizontal", first["gains"]),
+        ("horizontal", walls["gains"]),
         *(
             (key.replace("_", " "), part["gains"])
             for key, part in record.items()
             if "gains" in part
         ),
-        *((f"horizontal, in {_some(g['clusters'], 1)}", g["gains"][:1]) for g in gentler),
+        *((f"walls, rung {i}", rung[:1]) for i, rung in enumerate(walls["ladder"], start=1)),
     ]
-    rows = [["chain", "level", *first["gains"][0]]]
+    rows = [["chain", "level", *walls["gains"][0]]]
     for name, levels in chains:
         for number, level in enumerate(levels, start=1):
             values = (f"{float(f'{value:.4g}'):g}" for value in level.values())
@@ -99,7 +118,7 @@ def _certified(certificate: Record) -> Iterator[str]:
         [cluster for cluster in clusters if cluster["result"] == result]
         for result in ("certified", "not certified", "skipped")
     )
-    yield f"{'' if proved else 'Nothing: '}{len(proved)} of {len(clusters)} clusters certified."
+    yield f"{len(proved)} of {len(clusters)} clusters certified."
     if proved:
         yield _wrap(f"- Certified: {_some([cluster['cluster'] for cluster in proved])}.", 2)
     if failed:
@@ -108,10 +127,14 @@ def _certified(certificate: Record) -> Iterator[str]:
     for reason in sorted({cluster["reason"] for cluster in skipped}):
         names = [cluster["cluster"] for cluster in skipped if cluster["reason"] == reason]
         yield _wrap(f"- Skipped, {reason}: {_some(names)}.", 2)
+    for key, rows in _GROUPS.items():
+        yield _wrap(f"- {rows}: {certificate[key]['result']}.", 2)
     yield _wrap(
-        "A certificate proves that some input always meets the conditions of one cluster's walls, "
-        "on an ideal, continuous chain of integrators with these gains and the "
-        f"{certificate['snap_m_s4']:.0f} m/s^4 of snap that the rotors have at a hover. "
+        "A certificate proves that some input always meets one group of rows, on an ideal, "
+        "continuous chain of integrators with these gains and no wind. A cluster's group is its "
+        "walls and corner caps, on every rung. The input is the "
+        f"{certificate['snap_m_s4']:.0f} m/s^4 of snap that a balanced vehicle has at a hover; "
+        f"for each row alone, the {certificate['unbalanced_snap_m_s4']:.0f} of an unbalanced one. "
         "Not certified means not proved, rather than unsafe: the condition is only sufficient. "
         "On a tick with no feasible input, the filter relaxes by priority and reports RELAXED. "
         "See docs/certificate.md."
@@ -120,9 +143,10 @@ def _certified(certificate: Record) -> Iterator[str]:
 
 def _simulated() -> Iterator[str]:
     yield _wrap(
-        "Everything else, even in a certified cluster: the nonlinear vehicle, sampling, delay, "
-        "motor lag, noise and model error; the floor, ceiling, speed, tilt and yaw limits and "
-        "their conflicts with walls; slowing into corners; hand-over between clusters; recovery. "
+        "Everything else, even in a certified cluster: conflicts between the groups, as of two "
+        "walls with the tilt limit; the nonlinear vehicle, sampling, delay, motor lag, noise, wind "
+        "and model error; the limits on yaw rate and climb rate; a tilt that is lowered or margins "
+        "that are widened in flight; hand-over between clusters; recovery. "
         "This command flew nothing. `cbf-safety-filter stress` simulates your configuration."
     )
 

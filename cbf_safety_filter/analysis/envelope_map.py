@@ -31,18 +31,17 @@ def free_speeds(safety: SafetyFilter, points: Array) -> Array:
     angles = np.linspace(0.0, math.tau, _HEADINGS, endpoint=False)
     headings = np.column_stack([np.cos(angles), np.sin(angles)])
     speeds = np.linspace(0.0, top, 100, dtype=np.float64)
-    tunings = {fit.tuning for fit in safety.fits.values()}
-    distances = {tuning: braking_distance(settings, tuning, speeds) for tuning in tunings}
+    walls = {index: capped_walls(fit) for index, fit in safety.fits.items()}
+    ladders = {wall.ladder for each in walls.values() for wall in each}
+    distances = {each: braking_distance(settings, safety.tuning, each, speeds) for each in ladders}
     best = np.full((_HEADINGS, len(points)), np.nan)
     tree = shapely.STRtree(shapely.points(points))
-    for fit in safety.fits.values():
+    for index, fit in safety.fits.items():
         inside = tree.query(fit.hold, predicate="intersects")
-        corners = np.array(fit.hold.exterior.coords)
         allowed = np.full((_HEADINGS, len(inside)), top)
-        # The filter's walls include caps across the corners. All bound where it may hover.
-        for _, normal, _ in capped_walls(fit):
-            gap = points[inside] @ normal - (corners @ normal).min() + fit.tuning.rest_distance
-            closing = np.interp(gap, distances[fit.tuning], speeds)
+        # The filter's walls include caps across the corners.
+        for _, normal, offset, ladder in walls[index]:
+            closing = np.interp(points[inside] @ normal + offset, distances[ladder], speeds)
             share = -headings @ normal
             towards = share > 1e-9
             allowed[towards] = np.minimum(allowed[towards], closing / share[towards, None])

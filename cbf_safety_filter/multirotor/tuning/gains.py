@@ -18,6 +18,7 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     Imbalance,
     asked_imbalance,
     bearable_imbalance,
+    least_load,
     least_tilting,
 )
 from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
@@ -136,6 +137,8 @@ class Tuning:
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
     least_lift: float
     """The vertical thrust, in weights, that must be at hand. The tilt is lowered to keep it."""
+    least_tilt_deg: float
+    """To what that lowers it at the worst mass, wind and imbalance."""
     least_acceleration: float
     """The bound on x3 is lowered no further than this."""
 
@@ -200,7 +203,9 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
     spare_braking = max(recipe.braking - _LEAST_LOWERED_BRAKING, 0.0)
     least_acceleration = acceleration - spare_braking / (1.0 - _BRAKING_SINK)
     leaning = math.hypot(1.0, least_acceleration / INSCRIBED / GRAVITY)
-    imbalance = _covered_imbalance(settings, airframe, (least_lift + wind) * leaning)
+    level_lift = least_lift + wind
+    imbalance = _covered_imbalance(settings, airframe, level_lift * leaning)
+    most_lift = least_load(settings, airframe, imbalance)
 
     snap = GRAVITY * least_tilting(settings, airframe, imbalance)
     most_snap = min(_SNAP_SHARE * snap, _CORNER_SHARE * GRAVITY * tilting)
@@ -239,6 +244,7 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
         least_lift=least_lift,
+        least_tilt_deg=math.degrees(min(tilt, math.acos(min(level_lift / most_lift, 1.0)))),
         least_acceleration=least_acceleration,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:

@@ -52,6 +52,14 @@ def bearable_imbalance(settings: Settings, airframe: Airframe, lift: float) -> I
     )
 
 
+def least_load(settings: Settings, airframe: Airframe, imbalance: Imbalance) -> float:
+    """Return how many of its weights the vehicle can lift with no torque, at the very worst."""
+    shift = imbalance.mass_offset * _thrust_per_offset(settings.vehicle, airframe)
+    off_centre = airframe.high / float((airframe.hover + shift).max())
+    weak = (1.0 - imbalance.motor_mismatch) * airframe.most_load
+    return min(off_centre, weak) / (1.0 + settings.uncertainty.mass_fraction)
+
+
 def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) -> float:
     """Return the angular acceleration that a hover leaves in every direction, at the very worst."""
     uncertainty, high, hover = settings.uncertainty, airframe.high, airframe.hover
