@@ -5,10 +5,10 @@ from __future__ import annotations
 from cbf_safety_filter.multirotor.constraints import constraints_for
 from cbf_safety_filter.multirotor.core.placement import Clusters
 from cbf_safety_filter.multirotor.core.table import build_tables
+from cbf_safety_filter.multirotor.leeway import Leeway
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
-from cbf_safety_filter.multirotor.leeway import Leeway
 from cbf_safety_filter.multirotor.sensing.lateness import LatenessWatch
 from cbf_safety_filter.multirotor.sensing.screen import Screen
 from cbf_safety_filter.multirotor.settings import Settings

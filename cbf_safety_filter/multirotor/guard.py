@@ -15,12 +15,12 @@ from cbf_safety_filter.multirotor.sensing import causes
 from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.checks import Sample
 from cbf_safety_filter.multirotor.sensing.lateness import WINDOW, Lateness
+from cbf_safety_filter.multirotor.sensing.mounting import at_centre
+from cbf_safety_filter.multirotor.sensing.reckoning import reckon
 from cbf_safety_filter.multirotor.sensing.screen import OUTSIDE, RESET_TIME
 from cbf_safety_filter.multirotor.sensing.track import NO_DOUBTS, Situation, Track
 from cbf_safety_filter.multirotor.tick import Answer, first_motors, tick
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.sensing.mounting import at_centre
-from cbf_safety_filter.multirotor.sensing.reckoning import reckon
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import MEMORY, settled
 
@@ -103,8 +103,10 @@ def guard(
             found[Finding.IMPOSSIBLE_STATE] = causes.OVERTURNED
         if far := screen.outside(motion.position) > OUTSIDE:
             found[Finding.IMPOSSIBLE_STATE] = causes.far_cause(motion.position, screen.outside)
-        if far or (no_room and not memory.phase.lifting):
+        if far or no_room:
             command = None
+    elif no_room and not airborne and motion.position[2] < design.settings.room.floor:
+        command = None
 
     # Fly the tick.
     ago = min(age, MEMORY) + behind
@@ -117,7 +119,12 @@ def guard(
         window = age
     if lateness[0]:
         found[Finding.LATE_STATE] = causes.late_cause(lateness.seconds, design.settings.delay)
-    return memory, Watch(track, lateness, window, answer[1] is Status.PASSED, cramped), answer, found
+    return (
+        memory,
+        Watch(track, lateness, window, answer[1] is Status.PASSED, cramped),
+        answer,
+        found,
+    )
 
 
 def is_lost(design: Design, track: Track) -> bool:
@@ -131,7 +138,11 @@ def _restarted(design: Design, memory: Memory) -> Memory:
     phase = memory.phase
     if phase.mode in AIRBORNE:
         phase = Phase().after(Event.LAND) if phase.is_landing else Phase()
-    return Memory(phase, settled(design.model, design.airframe.idle, design.settings.delay), design.airframe.idle)
+    return Memory(
+        phase,
+        settled(design.model, design.airframe.idle, design.settings.delay),
+        design.airframe.idle,
+    )
 
 
 def _situation(

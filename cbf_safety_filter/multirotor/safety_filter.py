@@ -7,21 +7,21 @@ import copy
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.compiler import load_kernels
+from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor.blind_tick import blind_tick
 from cbf_safety_filter.multirotor.commands.rotors import rotor_command
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.guard import Watch, guard, is_lost
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
-from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.guard import Watch, guard, is_lost
-from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor.sensing.track import Track
-from cbf_safety_filter.multirotor.vehicle.motion import Vector
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Result, State, Status
+from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
 _SHORTEST_TICK = 1e-6
 """Seconds. The motors' model divides by the time between two steps."""
@@ -85,7 +85,7 @@ class SafetyFilter:
         self._watch = Watch()
 
     def note_jump(self) -> None:
-        """Say that the state estimate has been reset, so that the next state is believed at once."""
+        """Say that the estimator has been reset, so that the next state is believed at once."""
         self._watch = self._watch._replace(track=self._watch.track.after_reset())
 
     def land(self) -> None:

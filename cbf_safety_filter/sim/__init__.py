@@ -9,6 +9,7 @@ from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Gust, Jump,
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant
 from cbf_safety_filter.sim.plant.sensor import Sensor
+from cbf_safety_filter.sim.plant.state_faults import StateFault
 
 __all__ = [
     "Conditions",
@@ -23,6 +24,7 @@ __all__ = [
     "Rammer",
     "RandomThrusts",
     "Sensor",
+    "StateFault",
     "Tracker",
     "Trimmed",
     "fly",

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from cbf_safety_filter.multirotor.findings import Findings
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim import judge
@@ -30,6 +31,8 @@ class Flight:
     touchdown_speeds: tuple[float, ...] = ()
     trip: judge.Trip | None = None
     """Set for a flight from the ground and back, which the floor must let through."""
+    faults: Findings = field(default_factory=dict)
+    """All that the filter found wrong at any time, each with the last cause that it gave."""
 
     @property
     def time(self) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Result, State
 from cbf_safety_filter.sim.flight import Flight
@@ -53,7 +54,7 @@ def fly(
     """
     conditions = conditions or Conditions()
     plant = Plant(settings, start, conditions)
-    sensor = Sensor(conditions, settings.rate, seed)
+    sensor = Sensor(conditions, settings.rate, seed, settings.vehicle.sensor_offset)
     return close_loop(settings, plant, sensor, pilot, safety, duration)
 
 
@@ -71,9 +72,10 @@ def close_loop(
     ``is_over`` is shown each command that is sent, and may end the flight early.
     """
     motions, nominals, commands, statuses, active = [], [], [], [], []
+    faults: dict[Finding, str] = {}
     silence = (math.nan,) * settings.vehicle.rotor_count
     for tick in range(max(round(duration * settings.rate), 1)):
-        measured, age = sensor.read(plant.motion)
+        measured, _ = sensor.read(plant.motion)
         nominal = pilot(tick / settings.rate, measured)
         command = (
             tuple(nominal) if nominal is not None and len(nominal) == len(silence) else silence
@@ -81,7 +83,10 @@ def close_loop(
         motions.append(plant.motion)
         nominals.append(command)
         if safety is not None:
-            result = safety.step(measured.as_state(), nominal, age)
+            state, age = sensor.told()
+            result = safety.step(state, nominal, age)
+            if result.faults:
+                faults.update(result.faults)
             command = result.thrusts.tolist()
             statuses.append(result.status)
             active.append(result.active)
@@ -102,4 +107,5 @@ def close_loop(
         tuple(statuses),
         tuple(active),
         tuple(plant.touchdown_speeds),
+        faults=faults,
     )

@@ -18,7 +18,7 @@ _SHORTFALL = 0.08
 _EXTRA_HEIGHT, _EXTRA_TIME = 1.0, 2.0
 """Metres added for a climb under way, and a factor on the time of the fall, for drag."""
 _LEAST_HOLD, _LONGEST_BRAKING = 0.9, 2.5
-"""Seconds from the last state: most gaps end within the first, and reckoning fails by the second."""
+"""Seconds from the last state: most gaps end by the first, and reckoning fails by the second."""
 _STOPPED = 0.2
 """The horizontal speed, in m/s, at which the braking is over."""
 

@@ -73,7 +73,7 @@ _UNITS = (("centimetres", 100.0), ("millimetres", 1000.0))
 def twist_cause(
     angular: bool, errors: tuple[float, ...], orientation: Quaternion, given: Vector, true: Vector
 ) -> tuple[tuple[float, ...], str]:
-    """Score each way to misread a twist against the derived one. Return the scores, and the best."""
+    """Score each way to misread a twist against the derived one, and name the best."""
     readings = _ANGULAR if angular else _LINEAR
     errors = tuple(
         _FORGETTING * error + distance(read(orientation, given), true) ** 2

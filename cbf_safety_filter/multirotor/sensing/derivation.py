@@ -21,7 +21,7 @@ _LEAST_NOISE = 1e-4
 _JITTER = 0.07
 """The error of a sample's age, in ``Gate.timing``, which motion turns into noise."""
 _MODEL_ERROR, _MODEL_ERROR_TIME = 0.3, 0.02
-"""The share of a predicted acceleration that may be wrong, and the seconds for which it stays so."""
+"""The share of a predicted acceleration that may be wrong, and for how many seconds."""
 _SURPRISE = 16.0
 """A squared miss of this many variances, on three axes, is a blow and not noise."""
 

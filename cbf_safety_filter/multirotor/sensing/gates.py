@@ -9,7 +9,7 @@ from cbf_safety_filter.multirotor.settings import Settings
 _SIGMAS = 10.0
 """The difference of two noisy samples is 1.4 sigma; seven of those never happen by chance."""
 _LEAST_POSITION, _LEAST_ATTITUDE, _LEAST_RATE = 0.02, 0.02, 0.1
-"""In m, rad, and m/s or rad/s. The barriers absorb a smaller step, even with no margin for noise."""
+"""In m, rad, and m/s or rad/s. The barriers absorb a smaller step, even with no noise margin."""
 _TIMING_PERIODS, _LEAST_TIMING = 1.5, 0.01
 """A sample's age may be wrong by this many periods, or seconds."""
 _MEMORY_LINEAR, _MEMORY_ANGULAR = 0.15, 0.1

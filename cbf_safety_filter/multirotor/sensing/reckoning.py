@@ -1,4 +1,4 @@
-"""Carries the believed state forward to the time of a new sample, by the commands that were sent."""
+"""Carries the believed state to the time of a new sample, by the commands that were sent."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def reckon(
     start_ago: float,
     end_ago: float,
 ) -> Motion:
-    """Let the last command act for ``elapsed``, and carry a motion between two times before that."""
+    """Let the last command act for ``elapsed``, and carry a motion between two earlier times."""
     motors = held(model, motors, sent, elapsed)
     while start_ago > end_ago:
         later = max(start_ago - _STRIDE, end_ago)

@@ -42,7 +42,9 @@ _FLIP = 0.8
 _UPRIGHT = 0.5
 """The least b_z of a vehicle that a simulator has put somewhere else."""
 OUTSIDE, _FAR_OUTSIDE = 2.0, 50.0
-"""Metres outside the room: where a first sample needs others to agree, and where none is believed."""
+"""Metres outside the room: where a first sample needs support, and where none is believed."""
+_FIRST_GUESS = 0.04
+"""Seconds in which a twist that is derived afresh is mostly noise."""
 _LEAST_OVERDUE = 0.04
 """Seconds of silence that any link has now and then."""
 
@@ -185,10 +187,12 @@ class Screen:
             derived = given is UNKNOWN or bool(trust.owed)
             spread = first_spread(gate, 0.0 if situation.resting else gate.stray)
             rates.append(old if derived else given)
-            trusts.append(trust._replace(spread=spread) if derived else Trust())
+            trusts.append(trust._replace(spread=spread, rough=_FIRST_GUESS) if derived else Trust())
         motion = Motion(sample.position, rates[0], sample.orientation, rates[1])
         confirmed = track.doubts.confirmed or not (reset or track.motion is None)
-        doubts = Doubts(confirmed, track.doubts.lively, False, None, 0.0, *trusts, was_reset=reset)
+        doubts = Doubts(
+            confirmed, track.doubts.lively, linear=trusts[0], angular=trusts[1], was_reset=reset
+        )
         return Track(motion, age, sample, age, 0.0, Agreement(), _with_twist_findings(doubts))
 
     def _believe(

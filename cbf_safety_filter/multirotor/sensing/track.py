@@ -24,6 +24,8 @@ class Trust(NamedTuple):
     """The metres or radians over which it must agree with the poses before it is taken again."""
     errors: tuple[float, ...] = ()
     cause: str = ""
+    rough: float = 0.0
+    """Seconds for which the derived rate is still shedding the error that it began with."""
 
 
 class Jump(NamedTuple):
@@ -79,7 +81,9 @@ class Track(NamedTuple):
         if doubts.was_reset or doubts.unplaced:
             unplaced = doubts.unplaced and doubts.unplaced + elapsed
             doubts = doubts._replace(was_reset=False, unplaced=unplaced)
-        return Track(motion, age + by, sample, sample_age + by, silence + elapsed, agreement, doubts)
+        return Track(
+            motion, age + by, sample, sample_age + by, silence + elapsed, agreement, doubts
+        )
 
 
 class Situation(NamedTuple):

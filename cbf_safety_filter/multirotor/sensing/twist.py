@@ -58,7 +58,7 @@ def settle(
     ``frame`` is whether this is the angular part, and the vehicle's orientation.
     """
     gate, miss, given, predicted, acceleration, _ = part
-    spread, owed, errors, _ = trust
+    spread, owed, errors, _, rough = trust
     spike = part.surprise > gate.knock
     if spike or (slip.share >= 1.0 and not owed and _is_pose_step(part, slip, span)):
         slip = Slip()
@@ -68,6 +68,7 @@ def settle(
     if spread is None or (slip.share >= 1.0 and not owed and not part.is_blank):
         wrong = _ROUGH_START * gate.stray if slip.share >= 1.0 else gate.rate_noise
         spread = first_spread(gate, wrong)
+        rough = gate.memory if slip.share >= 1.0 else 0.0
     sizes = length(miss), length(predicted), acceleration
     to_pose, to_rate, spread = update(gate, spread, span, *sizes, resting)
     rate = added(predicted, miss, to_rate)
@@ -82,7 +83,8 @@ def settle(
     cause = causes.SPIKE if spike else ""
     if owed:
         errors, cause = causes.twist_cause(frame[0], errors, frame[1], given, rate)
-    return added(ZERO, miss, to_pose), rate, Trust(spread, owed, errors, cause), slip
+    trust = Trust(spread, owed, errors, cause, max(rough - span, 0.0))
+    return added(ZERO, miss, to_pose), rate, trust, slip
 
 
 def _is_pose_step(part: Part, slip: Slip, span: float) -> bool:

@@ -84,7 +84,7 @@ class Attack:
         if self.is_round_trip:
             start = start._replace(z=ground_height(settings.room))
         plant = Plant(settings, start, conditions)
-        sensor = Sensor(conditions, settings.rate, self.seed)
+        sensor = Sensor(conditions, settings.rate, self.seed, settings.vehicle.sensor_offset)
         pilot: Pilot
         if self.pilot == "search":
             pilot = Searcher(settings, plant, safety, self.seed)

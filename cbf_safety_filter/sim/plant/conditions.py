@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from cbf_safety_filter.multirotor.settings import Uncertainty
 from cbf_safety_filter.sim.plant.motion import Vector
+from cbf_safety_filter.sim.plant.state_faults import StateFault
 
 _CORNER_SHARE = 0.7
 """Share of draws at an end of their range, where a fault is likeliest to show."""
@@ -103,6 +104,7 @@ class Conditions:
     """Standard deviations per axis, in m, m/s, rad and rad/s."""
     gust: Gust | None = None
     jump: Jump | None = None
+    state_fault: StateFault | None = None
 
     @classmethod
     def draw(cls, uncertainty: Uncertainty, seed: int, scale: float = 1.0) -> Conditions:

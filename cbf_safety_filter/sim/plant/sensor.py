@@ -1,25 +1,34 @@
-"""A state estimator's faults: noise, age, repeated samples and a jump."""
+"""A state estimator's faults: noise, age, repeated samples, a jump, and any ``StateFault``."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cbf_safety_filter.multirotor.values import State
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.motion import Motion
+from cbf_safety_filter.sim.plant.state_faults import measured_at
 
 
 class Sensor:
     """Turns the true motion, given once a period, into what the filter and the pilot are told."""
 
-    def __init__(self, conditions: Conditions, rate: float, seed: int = 0) -> None:
-        self._conditions = conditions
+    def __init__(
+        self, conditions: Conditions, rate: float, seed: int = 0, offset: Sequence[float] = ()
+    ) -> None:
+        """``offset`` is where on the body the filter has been told that its sensor sits."""
+        self._conditions, self._offset = conditions, offset if any(offset) else None
+        fault = conditions.state_fault
+        self._distort = fault.begin(rate, seed) if fault else None
+        self._std = (fault.size,) * 3 if fault and fault.kind == "wander" else None
         self._period = 1.0 / rate
         self._tick = 0
-        self._samples: deque[tuple[int, Motion]] = deque()
+        self._samples: deque[tuple[int, Motion, Motion | None]] = deque()
+        self._told: tuple[int, Motion] = 0, Motion(0.0, 0.0, 0.0)
         deviations = [
             conditions.position_noise,
             conditions.velocity_noise,
@@ -29,15 +38,31 @@ class Sensor:
         self._noise = _gaussian_rows(deviations, seed) if any(deviations) else None
 
     def read(self, truth: Motion) -> tuple[Motion, float]:
-        """The newest estimate that has arrived, and its age in seconds."""
+        """The newest estimate that has arrived, free of any ``StateFault``, and its age."""
         conditions, samples, tick = self._conditions, self._samples, self._tick
         self._tick += 1
         if tick % (conditions.hold_periods + 1) == 0:
-            samples.append((tick, self._estimate(truth, tick * self._period)))
+            honest = self._estimate(truth, tick * self._period)
+            samples.append((tick, honest, self._for_the_filter(honest, tick * self._period)))
         if len(samples) > 1 and samples[1][0] + conditions.age_periods <= tick:
             samples.popleft()
-        taken, estimate = samples[0]
+        taken, estimate, sent = samples[0]
+        if sent is not None:
+            self._told = taken, sent
         return estimate, (tick - taken) * self._period
+
+    def told(self) -> tuple[State, float]:
+        """What the filter is told after a ``read``, and its age. The pilot has its own sensors."""
+        taken, m = self._told
+        twist = (None, None) if math.isnan(m.vx) else (m[3:6], m[10:13])
+        state = State(m[0:3], twist[0], m[6:10], twist[1], self._std)
+        return state, (self._tick - 1 - taken) * self._period
+
+    def _for_the_filter(self, motion: Motion, time: float) -> Motion | None:
+        if self._offset is not None:
+            motion = measured_at(motion, self._offset)
+        fault = self._conditions.state_fault
+        return self._distort(time - fault.start, motion) if self._distort and fault else motion
 
     def _estimate(self, truth: Motion, time: float) -> Motion:
         jump = self._conditions.jump

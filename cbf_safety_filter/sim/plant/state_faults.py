@@ -5,12 +5,9 @@ from __future__ import annotations
 import math
 import random
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-
-import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.sim.plant.motion import Motion
 
@@ -47,22 +44,35 @@ class Kind(NamedTuple):
 
 _NO_TWIST = dict.fromkeys(("vx", "vy", "vz", "wx", "wy", "wz"), math.nan)
 _SPIKE_RAD_S = 150.0
-_WANDER_TIME = 2.0
+_WANDER_TIME = 1.0
 """Seconds over which a wandering estimate forgets its error."""
 
 
-def _with(motion: Motion, first: int, values: object) -> Motion:
-    numbers = np.asarray(values, dtype=float).tolist()
-    return Motion(*motion[:first], *numbers, *motion[first + len(numbers) :])
+def _with(motion: Motion, first: int, values: Sequence[float]) -> Motion:
+    return Motion(*motion[:first], *values, *motion[first + len(values) :])
 
 
-def _turn(motion: Motion) -> Rotation:
-    return Rotation.from_quat(motion[6:10])
+def _sum(a: Sequence[float], b: Sequence[float], times: float = 1.0) -> list[float]:
+    return [x + times * y for x, y in zip(a, b, strict=True)]
 
 
-def _direction(rng: random.Random) -> np.ndarray:  # type: ignore[type-arg,unused-ignore]
-    vector = np.array([rng.gauss(0.0, 1.0) for _ in range(3)])
-    return np.asarray(vector / np.linalg.norm(vector))
+def _cross(a: Sequence[float], b: Sequence[float]) -> list[float]:
+    return [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+
+
+def _turn(motion: Motion, vector: Sequence[float], way: float = 1.0) -> list[float]:
+    """Turn a vector from the body into the world, or with a ``way`` of -1, back."""
+    swing = _cross(motion[6:9], vector)
+    return _sum(_sum(vector, swing, 2.0 * way * motion.qw), _cross(motion[6:9], swing), 2.0)
+
+
+def _z_down(vector: Sequence[float]) -> list[float]:
+    return [vector[0], -vector[1], -vector[2]]
+
+
+def _some_way(rng: random.Random, size: float) -> list[float]:
+    vector = [rng.gauss(0.0, 1.0) for _ in range(3)]
+    return [size * part / math.hypot(*vector) for part in vector]
 
 
 def _passing(change: Callable[[Motion, Motion], Motion | None], covered: float) -> Kind:
@@ -83,11 +93,9 @@ def _passing(change: Callable[[Motion, Motion], Motion | None], covered: float) 
 
 
 def _lasting(change: Callable[[Motion], Motion], covered: float = 1.0) -> Kind:
-    return Kind(lambda *_: lambda time, motion: change(motion) if time >= 0.0 else motion, "", covered)
-
-
-def _flipped(x: float, z: float) -> Callable[[Motion, Motion], Motion]:
-    return lambda _, m: _with(m, 6, (_turn(m) * Rotation.from_rotvec((x, 0.0, z))).as_quat())
+    return Kind(
+        lambda *_: lambda time, motion: change(motion) if time >= 0.0 else motion, "", covered
+    )
 
 
 def _swapped(last: Motion, motion: Motion) -> Motion:
@@ -98,8 +106,8 @@ def _swapped(last: Motion, motion: Motion) -> Motion:
 
 def _jump(size: float, _: float, rng: random.Random) -> Distortion:
     """The estimate is off by ``size`` for a quarter of a second."""
-    error = size * _direction(rng)
-    return lambda time, m: _with(m, 0, error + m[:3]) if 0.0 <= time < 0.25 else m
+    error = _some_way(rng, size)
+    return lambda time, m: _with(m, 0, _sum(error, m[:3])) if 0.0 <= time < 0.25 else m
 
 
 def _late(first: int, *more: int) -> Callable[[float, float, random.Random], Distortion]:
@@ -138,14 +146,14 @@ def _smoothed(*starts: int) -> Callable[[float, float, random.Random], Distortio
 
 
 def _off_centre(size: float, _: float, rng: random.Random) -> Distortion:
-    offset = size * _direction(rng)
-    return lambda _, motion: measured_at(motion, tuple(offset))
+    offset = _some_way(rng, size)
+    return lambda _, motion: measured_at(motion, offset)
 
 
-def measured_at(motion: Motion, offset: tuple[float, ...]) -> Motion:
+def measured_at(motion: Motion, offset: Sequence[float]) -> Motion:
     """Return the motion of a point of the body."""
-    arm, swing = _turn(motion).apply([offset, np.cross(motion[10:13], offset)])
-    return _with(motion, 0, [*(arm + motion[0:3]), *(swing + motion[3:6])])
+    arm, swing = _turn(motion, offset), _turn(motion, _cross(motion[10:13], offset))
+    return _with(motion, 0, _sum(motion[:6], arm + swing))
 
 
 def _wander(size: float, period: float, rng: random.Random) -> Distortion:
@@ -161,45 +169,46 @@ def _wander(size: float, period: float, rng: random.Random) -> Distortion:
             yield [size * sum(math.sin(w * time + at) for w, at in axis) / 2**0.5 for axis in waves]
 
     stream = errors()
-    return lambda _, motion: _with(motion, 0, np.add(next(stream), motion[:3]))
+    return lambda _, motion: _with(motion, 0, _sum(next(stream), motion[:3]))
 
 
-def _twist_as(change: Callable[[Rotation, Motion], tuple[object, object]]) -> Kind:
-    def distort(motion: Motion) -> Motion:
-        velocity, spin = change(_turn(motion), motion)
-        return _with(_with(motion, 3, velocity), 10, spin)
+def _twist_as(change: Callable[[Motion, Sequence[float]], Sequence[float]]) -> Kind:
+    """Both parts of a twist in the body's frame are changed, as in an ``Odometry``."""
+
+    def distort(m: Motion) -> Motion:
+        velocity = _turn(m, change(m, _turn(m, m[3:6], -1.0)))
+        return _with(_with(m, 3, velocity), 10, change(m, m[10:13]))
 
     return _lasting(distort)
 
 
-_FRD = np.array([1.0, -1.0, -1.0])
 KINDS: dict[str, Kind] = {
     "silent": _passing(lambda *_: None, 0.1),
     "frozen": _passing(lambda last, _: last, 0.1),
-    "frozen, zero twist": _passing(lambda last, _: Motion(*last[:3], 0, 0, 0, *last[6:10]), 0.1),
+    "frozen, zero twist": _passing(
+        lambda last, _: Motion(*last[:3], 0.0, 0.0, 0.0, *last[6:10]), 0.1
+    ),
     "frozen position": _passing(lambda last, m: _with(m, 0, last[:3]), 0.1),
     "frozen attitude": _passing(lambda last, m: _with(m, 6, last[6:10]), 0.1),
     "all zeros": _passing(lambda *_: Motion(0.0, 0.0, 0.0, qw=0.0), 0.1),
-    "upside down": _passing(_flipped(math.pi, 0.0), 0.1),
-    "back to front": _passing(_flipped(0.0, math.pi), 0.1),
+    "upside down": _passing(lambda _, m: _with(m, 6, (m.qw, m.qz, -m.qy, -m.qx)), 0.1),
+    "back to front": _passing(lambda _, m: _with(m, 6, (m.qy, -m.qx, m.qw, -m.qz)), 0.1),
     "swapped": _passing(_swapped, 0.1),
     "rate spike": _passing(lambda _, m: m._replace(wx=_SPIKE_RAD_S, wz=-_SPIKE_RAD_S), 0.1),
     "position glitch": Kind(_jump, "m", 2.0),
     "poses alone": _lasting(lambda m: m._replace(**_NO_TWIST)),
-    "zero rates": _lasting(lambda m: _with(m, 10, (0, 0, 0))),
-    "zero twist": _twist_as(lambda *_: ((0, 0, 0), (0, 0, 0))),
-    "world twist as body": _twist_as(lambda r, m: (r.apply(m[3:6]), r.apply(m[10:13]))),
-    "body twist as world": _twist_as(lambda r, m: (r.inv().apply(m[3:6]), r.inv().apply(m[10:13]))),
-    "twist with z down": _twist_as(
-        lambda r, m: (r.apply(_FRD * r.inv().apply(m[3:6])), _FRD * m[10:13])
-    ),
-    "rates in degrees": _lasting(lambda m: _with(m, 10, np.degrees(m[10:13]))),
+    "zero rates": _lasting(lambda m: _with(m, 10, (0.0, 0.0, 0.0))),
+    "zero twist": _twist_as(lambda *_: (0.0, 0.0, 0.0)),
+    "world twist as body": _twist_as(_turn),
+    "body twist as world": _twist_as(lambda m, part: _turn(m, part, -1.0)),
+    "twist with z down": _twist_as(lambda _, part: _z_down(part)),
+    "rates in degrees": _lasting(lambda m: _with(m, 10, [*map(math.degrees, m[10:13])])),
     "late": Kind(_late(0, 3, 6, 10), "s", 0.01),
     "late twist": Kind(_late(3, 10), "s", 0.01),
     "smoothed": Kind(_smoothed(0, 3, 6, 10), "s", 0.01),
     "smoothed twist": Kind(_smoothed(3, 10), "s", 0.01),
     "sensor off centre": Kind(_off_centre, "m", 0.01),
     "wander": Kind(_wander, "m", 0.3),
-    "millimetres": _lasting(lambda m: _with(m, 0, np.multiply(m[:6], 1e3)), 0.0),
+    "millimetres": _lasting(lambda m: _with(m, 0, [1e3 * part for part in m[:6]]), 0.0),
     "x and y swapped": _lasting(lambda m: m._replace(x=m.y, y=m.x, vx=m.vy, vy=m.vx), 0.0),
 }
