@@ -22,7 +22,7 @@ from fleet import draw_case
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import comparison, table
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.tuning.imbalance import stated_imbalance
+from cbf_safety_filter.multirotor.tuning.imbalance import asked_imbalance
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Plant, Sensor, Tracker, Trimmed
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
@@ -85,7 +85,7 @@ def fly_calmly(seed: int, filtered: bool, scale: float = 1.0) -> Flight:
     settings = replace(draw_case(seed)[2], start_on_ground=False)
     safety = SafetyFilter(settings) if filtered else None
     drawn = Conditions.draw(settings.uncertainty, seed)
-    conditions = with_vehicle_faults(drawn, settings, stated_imbalance(settings), seed, scale)
+    conditions = with_vehicle_faults(drawn, settings, asked_imbalance(settings), seed, scale)
     plant = Plant(settings, random_start(settings.room, seed)._replace(z=0.0), conditions)
     pilot = CalmPilot(settings, plant, conditions, PILOTS[seed % len(PILOTS)], seed)
     sensor = Sensor(conditions, settings.rate, seed)

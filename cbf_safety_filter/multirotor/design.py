@@ -5,12 +5,15 @@ from __future__ import annotations
 from cbf_safety_filter.multirotor.constraints import constraints_for
 from cbf_safety_filter.multirotor.core.placement import Clusters
 from cbf_safety_filter.multirotor.core.table import build_tables
+from cbf_safety_filter.multirotor.modes.balance import Balance
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
+from cbf_safety_filter.multirotor.modes.reserve import ReserveWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
+from cbf_safety_filter.multirotor.modes.upset import UpsetWatch
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
-from cbf_safety_filter.multirotor.tuning.observer import observer_gains
+from cbf_safety_filter.multirotor.tuning.observer import observer_gains, stated_trim
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motion import Motion
@@ -24,11 +27,14 @@ class Design:
         self.tuned = tuned = fit_room(settings)
         self.airframe = airframe = Airframe(settings.vehicle)
         self.model = Model.of(settings, airframe)
-        self.observer = observer_gains(settings, tuned.tuning)
+        self.observer = observer_gains(settings, tuned.tuning, airframe)
         self.constraints = constraints_for(tuned)
         self.clusters = Clusters(settings.room, build_tables(tuned, airframe, self.constraints))
         self.floor_closing = FloorClosing.of(tuned)
         self.ground = GroundWatch(settings, airframe)
+        self.balance = Balance(airframe, self.ground, stated_trim(settings, airframe))
+        self.upsets = UpsetWatch(tuned.tuning, self.model.period)
+        self.reserve = ReserveWatch(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
 
     def margins(self, motion: Motion, *, best_effort: bool = False) -> dict[str, float]:

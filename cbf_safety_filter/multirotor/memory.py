@@ -9,6 +9,8 @@ from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
 from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.machine import Phase
+from cbf_safety_filter.multirotor.modes.reserve import UNSEEN, Reserve
+from cbf_safety_filter.multirotor.modes.upset import Upset
 from cbf_safety_filter.multirotor.outlook import Belief
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
@@ -24,6 +26,8 @@ class Course(NamedTuple):
     spot: Vector | None = None
     """Where the filter's own pilot is holding the vehicle."""
     floor_drop: float = 0.0
+    upset: Upset | None = None
+    reserve: Reserve = UNSEEN
 
     def after_jump(self) -> Course:
         """Return what is still true once the state estimate has been reset."""

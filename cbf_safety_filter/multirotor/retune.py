@@ -6,8 +6,8 @@ from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Mode
+from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
-from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
 from cbf_safety_filter.multirotor.vehicle.motors import carried_over
 from cbf_safety_filter.multirotor.vehicle.prediction import predict
 
@@ -23,7 +23,8 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
     ratio = was.mass / now.mass
     motors = carried_over(new.model, motors, new.settings.delay, ratio)
     disturbance = estimate.disturbance._replace(strength=estimate.disturbance.strength / ratio)
-    estimate, course = NOTHING_LEARNT._replace(disturbance=disturbance), course.after_jump()
+    estimate = estimate.with_model_changed(disturbance)
+    course = course.after_jump()._replace(reserve=UNSEEN)
     if phase.mode not in AIRBORNE:
         course = course._replace(belief=None)  # It is of the old model's motors.
     elif course.belief is not None:

@@ -7,14 +7,16 @@ from cbf_safety_filter.multirotor.core.conditions import Request
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.memory import Course, Memory
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
+from cbf_safety_filter.multirotor.modes.upset import OVERLOADED, SETTLING_TIME, TIPPED
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
@@ -49,12 +51,19 @@ def tick(
 
     # Learn from the state.
     if motors is None or sent is None:
-        motors, sent = first_motors(design, phase)
+        if phase.mode is Mode.FLIGHT:
+            estimate = design.balance.in_mid_air(command)
+        motors, sent = first_motors(design, phase, estimate.disturbance.trim)
+    before = estimate
     motors, estimate, jumped = learn(
-        design.model, design.observer, motors, sent, elapsed, estimate, last or motion, motion, ago
+        design.model, design.observer, motors, sent, elapsed, before, last or motion, motion, ago
     )
     if phase.mode not in AIRBORNE:
-        estimate = NOTHING_LEARNT  # The ground's push is no disturbance.
+        if phase.lifting and command is not None:
+            estimate = design.balance.on_legs(before, estimate, motion, sent, command)
+            course, findings = course._replace(reserve=UNSEEN), NONE_FOUND
+        else:
+            estimate, course = NOTHING_LEARNT, course._replace(upset=None, reserve=UNSEEN)
     elif jumped or descent is not None:
         estimate, course = estimate.after_gap(), course.after_jump()
         if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.
@@ -62,20 +71,32 @@ def tick(
     elif estimate.disturbance.strength > CARRIED_STRENGTH:  # It may have been set down.
         phase = design.ground.doubt(phase, motion, command)
 
+    # Is the thrust running out?
+    if estimate.flown >= course.reserve.next_look:
+        landing = phase.mode is Mode.LANDING
+        reserve = design.reserve.look(course.reserve, estimate, motion.position[2])
+        course = course._replace(reserve=reserve)
+        # The ground's push passes for thrust, so a landing keeps its reason.
+        findings = reserve.findings() or (findings if landing else NONE_FOUND)
+        phase = phase.after(Event.THRUST_SPENT) if reserve.is_spent else phase
+
     # Answer as the mode requires.
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
+    settling = estimate.flown < SETTLING_TIME
     if phase.mode in _FLYING:
-        phase, course, answer = _fly(design, projector, phase, course, belief, sent, command)
+        phase, course, answer = _fly(
+            design, projector, phase, course, belief, sent, command, settling
+        )
     else:
-        course, answer = _stand(design, projector, phase, course, belief, sent, command)
+        course, answer = _stand(design, projector, phase, course, belief, sent, command, settling)
     return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer
 
 
-def first_motors(design: Design, phase: Phase) -> tuple[Motors, Array1]:
+def first_motors(design: Design, phase: Phase, trim: Vector = ZERO) -> tuple[Motors, Array1]:
     """Take the rotors to have been idling on the ground, and at a hover anywhere else."""
     airframe = design.airframe
     standing = phase.mode in (Mode.GROUND, Mode.LANDED)
-    thrusts = airframe.idle if standing else airframe.clip(airframe.hover)
+    thrusts = airframe.idle if standing else airframe.allocate(GRAVITY, 0.0, 0.0, 0.0, trim)
     return settled(design.model, thrusts, design.settings.delay), thrusts
 
 
@@ -87,6 +108,7 @@ def _stand(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
+    settling: bool,
 ) -> tuple[Course, Answer]:
     """Let a vehicle idle, or take off with all but the floor guarded."""
     ground, idle, motion = design.ground, design.airframe.idle, belief.motion
@@ -96,11 +118,11 @@ def _stand(
     if low and (not phase.lifting or ground.is_still(motion)):
         harmless = phase.mode is Mode.UNSURE and min(design.margins(motion).values()) > ROOM_TO_FALL
         status = Status.PASSED if harmless else Status.GROUNDED
-        return course._replace(placement=None), (command, status, "")
+        return course._replace(placement=None, upset=None), (command, status, "")
     if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
         return course, (idle, Status.GROUNDED, "tilt")  # It has fallen over.
     _, course, (thrusts, status, active) = _fly(
-        design, projector, phase, course, belief, sent, command, _HOP_LIFT if low else 0.0
+        design, projector, phase, course, belief, sent, command, settling, _HOP_LIFT if low else 0.0
     )
     return course, (thrusts, status if low and active else Status.GROUNDED, active)
 
@@ -113,18 +135,28 @@ def _fly(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
+    settling: bool,
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
     """Predict, find the cluster, choose whose command to fly, and project it."""
     motors, disturbance, _, _, doubt = belief
-    _, placement, spot, drop = course
+    _, placement, spot, drop, upset, reserve = course
     clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
 
     # Predict.
     ahead, chains, drop = look_ahead(design.model, belief, design.floor_closing, drop, has_floor)
-    if chains is None:
-        righting = pilot.track(disturbance, ahead, ZERO), Status.RECOVERING, "tilt"
-        return phase.after(Event.LEFT_SAFE_SET), Course(belief, None, spot, drop), righting
+
+    # Is it upset, or leaning on thrust that it no longer has? A hop is left to the barriers.
+    flying = phase.mode in _FLYING
+    upset = None if most_added_lift else design.upsets.follow(upset, ahead, settling)
+    if chains is None or (upset is not None and upset.righting):
+        righting = pilot.right(disturbance, ahead, None if flying else command)
+        course = Course(belief, None, None, drop, TIPPED, reserve)
+        return phase.after(Event.LEFT_SAFE_SET), course, (righting, Status.RECOVERING, "tilt")
+    if not has_floor:
+        upset = None
+    elif reserve.low_looks and upset is None and reserve.cannot_lean(ahead):
+        upset = OVERLOADED
 
     # The vehicle is usually still in its cluster. If that has lost it, go round once more.
     lost, verdict = placement is None or bool(placement.outside), None
@@ -132,22 +164,24 @@ def _fly(
         # Find the cluster whose safe set holds the state.
         if lost or placement is None:
             placement = clusters.locate(placement, chains.states)
-        recovering = has_floor and bool(placement.outside)
+        recovering = upset is not None or (has_floor and bool(placement.outside))
 
         # Choose whose command to fly.
         obeying, spot = False, None
-        if recovering:
+        if upset is not None and not placement.outside:
+            flown = pilot.track(disturbance, ahead, ZERO)
+        elif recovering:
             goal = clusters.way_back(placement.cluster, ahead.position, doubt)
             flown = pilot.head_for(disturbance, ahead, goal)
         elif phase.mode is Mode.LANDING:
-            flown, spot = pilot.hover(disturbance, ahead, course.spot, -DESCENT_SPEED)
+            flown, spot = pilot.hover(disturbance, ahead, course.spot, -reserve.descent_speed)
         elif command is None:
             flown, spot = pilot.hover(disturbance, ahead, course.spot, None)
         else:
             flown, obeying = command, True
 
         # Project it onto the conditions.
-        request = Request(flown, motors.speeds, chains, phase.mode in _FLYING, most_added_lift)
+        request = Request(flown, motors.speeds, chains, flying, most_added_lift)
         verdict = projector.project(request, placement, sent if obeying else flown, just_found=lost)
         lost = True
 
@@ -160,7 +194,7 @@ def _fly(
     if thrusts is None:
         thrusts, active = pilot.track(disturbance, ahead, ZERO), "solver failure"
     if recovering:
-        status, active = Status.RECOVERING, placement.outside
+        status, active = Status.RECOVERING, placement.outside or (upset.cause if upset else "")
     elif not obeying and status is not Status.RELAXED:
         status = Status.FALLBACK
-    return phase, Course(belief, placement, spot, drop), (thrusts, status, active)
+    return phase, Course(belief, placement, spot, drop, upset, reserve), (thrusts, status, active)

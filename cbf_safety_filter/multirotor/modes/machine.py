@@ -41,9 +41,10 @@ class Event(Enum):
     CLEARED_FLOOR = "It is above the floor"
     COMMAND_LOST = "There is no command"
     LEFT_SAFE_SET = "It is outside the safe set, or upset"
-    BACK_INSIDE = "It is well inside a safe set"
+    BACK_INSIDE = "It is well inside a safe set, and any upset has been braked"
     SEEMS_CARRIED = "It is still and idling, and seems carried or has jumped below the floor"
     LAND = "`land()`"
+    THRUST_SPENT = "The thrust reserve is spent"
     RESUME = "`resume()`"
     TOUCHED_DOWN = "The descent has stalled"
     FELL = "It falls just after it began to idle, or falls freely above the floor"
@@ -70,6 +71,7 @@ TRANSITIONS: tuple[tuple[tuple[Mode, ...], Event, Mode | None], ...] = (
     ((Mode.RECOVERY,), Event.BACK_INSIDE, Mode.FLIGHT),
     ((Mode.FLIGHT, Mode.RECOVERY), Event.SEEMS_CARRIED, Mode.UNSURE),
     ((Mode.TAKE_OFF, Mode.FLIGHT, Mode.RECOVERY), Event.LAND, Mode.LANDING),
+    ((Mode.TAKE_OFF, Mode.FLIGHT, Mode.RECOVERY), Event.THRUST_SPENT, Mode.LANDING),
     ((Mode.UNSURE, Mode.GROUND, Mode.LANDED), Event.LAND, Mode.LANDED),
     ((Mode.LANDING,), Event.RESUME, Mode.FLIGHT),
     ((Mode.LANDING,), Event.TOUCHED_DOWN, Mode.LANDED),

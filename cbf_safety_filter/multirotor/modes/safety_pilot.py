@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.settings import GRAVITY
@@ -10,6 +11,7 @@ from cbf_safety_filter.multirotor.tuning.gains import Tuning
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
+    ZERO,
     Motion,
     Pair,
     Vector,
@@ -22,7 +24,7 @@ SIDEWAYS = 0.5
 """The b_z, at 60 degrees of tilt, under which thrust does more harm than good."""
 _RETURN_SPEED, _RETURN_SHARE = 1.3, 0.8
 """In m/s, and of the top speed. It leaves room under 2 m/s for an overshoot and an unknown wind."""
-_STOPPED = 0.3
+STOPPED = 0.3
 """The speed, in m/s, under which a braking vehicle starts to hold its position."""
 _RATE_GAIN, _MOST_RATE_GAIN = 0.7, 16.0
 """The rate loop's gain times the dead time, which leaves it well damped; and its most, in 1/s."""
@@ -34,10 +36,65 @@ _TILT_SHARE = 0.85
 """The share of the greatest x3 that is asked for, so that the tilt barrier seldom objects."""
 _MOST_SINK, _MOST_RISE = 0.3 * GRAVITY, 0.5 * GRAVITY
 """The vertical accelerations that are asked for, which leave torque at hand."""
+_TURN_BRAKING = 0.5
+"""The share of the worst case's torque with which a turn is planned to be stopped."""
+_HARD_RATE_GAIN, _MOST_HARD_RATE_GAIN = 1.1, 25.0
+"""The rate loop's when righting. With more, 40 ms of age that nobody reports would make it ring."""
+_HARD_TILT_SLOWER, _HARD_OUTER_SLOWER, _HARD_TILT_SHARE = 3.5, 3.0, 0.6
+"""Righting is better damped, and leans less to brake, since no barrier stops an overshoot."""
+_HARD_TURN_BRAKING, _HARD_RISE = 0.75, 2.0 * GRAVITY
+"""It counts on this share of the model's torque, and pulls out of a dive as hard as this."""
+_MOST_TURN = 0.55
+"""The fastest turn, over the rate loop's gain: the radians by which wrong timing overshoots."""
+_LEAST_LEAN = 0.15 * GRAVITY
+"""The x3 that is asked for however little lift is left. It costs 1% of that, and holds a wind."""
 _LEAST_LOAD = 0.3
 """The share of the weight that the rotors give when upside down, so that they can still turn it."""
 _TINY = 1e-9
 """A length that has no direction."""
+
+
+class _Manner(NamedTuple):
+    """The gains of the loops, in 1/s, and the accelerations that they count on."""
+
+    rate_gain: float
+    tilt_gain: float
+    velocity_gain: float
+    climb_gain: float
+    turn_braking: float
+    most_rise: float
+    tilt_share: float
+    most_rate: float
+
+
+def _calm(tuning: Tuning) -> _Manner:
+    rate_gain = min(_RATE_GAIN / tuning.dead_time, _MOST_RATE_GAIN)
+    tilt_gain = rate_gain / _TILT_SLOWER
+    return _Manner(
+        rate_gain=rate_gain,
+        tilt_gain=tilt_gain,
+        velocity_gain=min(tilt_gain / _OUTER_SLOWER, _MOST_VELOCITY_GAIN),
+        climb_gain=min(tilt_gain, _MOST_CLIMB_GAIN),
+        turn_braking=_TURN_BRAKING * tuning.tilting,
+        most_rise=_MOST_RISE,
+        tilt_share=_TILT_SHARE,
+        most_rate=math.inf,
+    )
+
+
+def _hard(tuning: Tuning, airframe: Airframe) -> _Manner:
+    rate_gain = min(_HARD_RATE_GAIN / tuning.dead_time, _MOST_HARD_RATE_GAIN)
+    tilt_gain = rate_gain / _HARD_TILT_SLOWER
+    return _Manner(
+        rate_gain=rate_gain,
+        tilt_gain=tilt_gain,
+        velocity_gain=min(tilt_gain / _HARD_OUTER_SLOWER, _MOST_VELOCITY_GAIN),
+        climb_gain=tilt_gain,
+        turn_braking=_HARD_TURN_BRAKING * airframe.agility(1.0)[0],
+        most_rise=_HARD_RISE,
+        tilt_share=_HARD_TILT_SHARE,
+        most_rate=_MOST_TURN * rate_gain,
+    )
 
 
 class SafetyPilot:
@@ -45,11 +102,8 @@ class SafetyPilot:
 
     def __init__(self, tuning: Tuning, airframe: Airframe, model: Model) -> None:
         self._tuning, self._airframe, self._model = tuning, airframe, model
-        self._rate_gain = min(_RATE_GAIN / tuning.dead_time, _MOST_RATE_GAIN)
-        self._tilt_gain = self._rate_gain / _TILT_SLOWER
-        self._velocity_gain = min(self._tilt_gain / _OUTER_SLOWER, _MOST_VELOCITY_GAIN)
-        self._climb_gain = min(self._tilt_gain, _MOST_CLIMB_GAIN)
-        self._position_gain = self._velocity_gain / _OUTER_SLOWER
+        self._calm, self._hard = _calm(tuning), _hard(tuning, airframe)
+        self._position_gain = self._calm.velocity_gain / _OUTER_SLOWER
         self._speed = min(_RETURN_SPEED, _RETURN_SHARE * tuning.top_speed)
 
     def hover(
@@ -59,7 +113,7 @@ class SafetyPilot:
 
         Returns the thrusts, and the spot to give it next time.
         """
-        if spot is None and math.hypot(*motion.velocity) < _STOPPED:
+        if spot is None and math.hypot(*motion.velocity) < STOPPED:
             spot = motion.position
         x, y, z = self._velocity_to(motion, spot or motion.position, self._position_gain)
         return self.track(disturbance, motion, (x, y, z if climb is None else climb)), spot
@@ -71,24 +125,50 @@ class SafetyPilot:
         return self.track(disturbance, motion, velocity)
 
     def track(self, disturbance: Disturbance, motion: Motion, velocity: Vector) -> Array1:
-        """Return the thrusts that follow a velocity, from any attitude."""
-        tuning = self._tuning
+        """Return the thrusts that follow a velocity calmly, from any attitude."""
+        return self._follow(self._calm, disturbance, motion, velocity)
+
+    def right(self, disturbance: Disturbance, motion: Motion, pilots: Array1 | None) -> Array1:
+        """Return the thrusts that right the vehicle and stop it, as hard as the rotors allow.
+
+        In a take-off, ``pilots`` is the nominal command. The vehicle then climbs on, clear of the
+        ground, with no more lift than that command's unless the torque needs it.
+        """
+        if pilots is None:
+            return self._follow(self._hard, disturbance, motion, ZERO)
+        climb = max(motion.velocity[2], 0.0) + STOPPED
+        most_lift = float(self._airframe.effects[0] @ pilots)
+        return self._follow(self._hard, disturbance, motion, (0.0, 0.0, climb), most_lift)
+
+    def _follow(
+        self,
+        manner: _Manner,
+        disturbance: Disturbance,
+        motion: Motion,
+        velocity: Vector,
+        most_lift: float = math.inf,
+    ) -> Array1:
+        tuning, (strength, wind, trim) = self._tuning, disturbance
         vx, vy, vz = motion.velocity
-        ax = self._velocity_gain * (velocity[0] - vx) - disturbance.wind[0]
-        ay = self._velocity_gain * (velocity[1] - vy) - disturbance.wind[1]
-        most = _TILT_SHARE * tuning.acceleration
+        rise = clamp(manner.climb_gain * (velocity[2] - vz), -_MOST_SINK, manner.most_rise)
+        ax = manner.velocity_gain * (velocity[0] - vx) - wind[0]
+        ay = manner.velocity_gain * (velocity[1] - vy) - wind[1]
+        # The height comes first: lean only on the lift that it leaves.
+        spare = strength * self._airframe.most_balanced_load(trim) * GRAVITY / (GRAVITY + rise)
+        affordable = GRAVITY * math.sqrt(max(spare * spare - 1.0, 0.0))
+        most = min(manner.tilt_share * tuning.acceleration, max(affordable, _LEAST_LEAN))
         scale = most / max(math.hypot(ax, ay), most)
-        roll, pitch = self._rates_towards(motion, ax * scale, ay * scale)
-        rise = clamp(self._climb_gain * (velocity[2] - vz), -_MOST_SINK, _MOST_RISE)
+        roll, pitch = _rates_towards(manner, motion, ax * scale, ay * scale)
         upright = thrust_axis(motion.orientation)[2]
         load = 1.0 / upright if upright > SIDEWAYS else max(upright / SIDEWAYS**2, _LEAST_LOAD)
         p, q, r = motion.spin
-        ap, aq, ar = unforced_spin(self._model, disturbance, motion.spin)
+        ap, aq, ar = unforced_spin(self._model, disturbance, motion.spin, 0.0)
         return self._airframe.allocate(
-            (GRAVITY + rise) * load / disturbance.strength,
-            self._rate_gain * (roll - p) - ap,
-            self._rate_gain * (pitch - q) - aq,
-            clamp(-self._tilt_gain * r, -tuning.yaw_braking, tuning.yaw_braking) - ar,
+            min((GRAVITY + rise) * load / strength, most_lift),
+            manner.rate_gain * (roll - p) - ap,
+            manner.rate_gain * (pitch - q) - aq,
+            clamp(-self._calm.tilt_gain * r, -tuning.yaw_braking, tuning.yaw_braking) - ar,
+            trim,
         )
 
     def _velocity_to(self, motion: Motion, goal: Vector, gain: float) -> Vector:
@@ -98,15 +178,18 @@ class SafetyPilot:
         scale = min(gain, min(self._speed, stoppable) / (distance + _TINY))
         return x * scale, y * scale, z * scale
 
-    def _rates_towards(self, motion: Motion, ax: float, ay: float) -> Pair:
-        """Return the roll and pitch rates that turn the thrust axis towards (ax, ay, g)."""
-        forward, left, up = (
-            axis[0] * ax + axis[1] * ay + axis[2] * GRAVITY
-            for axis in (*rotor_plane(motion.orientation), thrust_axis(motion.orientation))
-        )
-        sideways = math.hypot(forward, left)
-        angle = math.atan2(sideways, up)
-        rate = min(self._tilt_gain * angle, math.sqrt(self._tuning.tilting * angle))
-        if sideways < _TINY:
-            return rate, 0.0
-        return -rate * left / sideways, rate * forward / sideways
+
+def _rates_towards(manner: _Manner, motion: Motion, ax: float, ay: float) -> Pair:
+    """Return the roll and pitch rates that turn the thrust axis towards (ax, ay, g)."""
+    forward, left, up = (
+        axis[0] * ax + axis[1] * ay + axis[2] * GRAVITY
+        for axis in (*rotor_plane(motion.orientation), thrust_axis(motion.orientation))
+    )
+    sideways = math.hypot(forward, left)
+    angle = math.atan2(sideways, up)
+    rate = min(
+        manner.tilt_gain * angle, math.sqrt(2.0 * manner.turn_braking * angle), manner.most_rate
+    )
+    if sideways < _TINY:
+        return rate, 0.0
+    return -rate * left / sideways, rate * forward / sideways

@@ -1,6 +1,8 @@
 """Learns the disturbances from how each state differs from its prediction.
 
-There are two critically damped observers: one on velocity, and a slower one on the body rates.
+There are two critically damped observers: one on velocity, and one on the body rates. The second
+starts fast, since an imbalance can flip a vehicle in a fifth of a second. It then slows as a
+least-squares fit over the flight would, until a wrong inertia no longer passes for a torque.
 """
 
 from __future__ import annotations
@@ -22,7 +24,7 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, held
 from cbf_safety_filter.multirotor.vehicle.prediction import stride
 
-_WEAKEST, _STRONGEST = 0.5, 1.8
+_WEAKEST, _STRONGEST = 0.3, 1.8
 """The range of the lift's strength. Beyond it, something else carries or holds the vehicle."""
 _LONGEST_GAP = 0.25
 """Seconds between two states beyond which nothing is learnt from their difference."""
@@ -30,6 +32,12 @@ _SAME_SAMPLE = 0.25
 """Periods within which two equal states are one sample, given twice."""
 _STEADY_TIME = 4.0
 """Seconds over which the trim is averaged: longer than a manoeuvre."""
+_FAST_TIME = 0.2
+"""Seconds of flight before it slows, in which the rotors forget how they began."""
+_SLOWING = 2.5
+"""The torque observer's bandwidth times the time flown. A least-squares fit has about this."""
+_STRENGTH_TIME = 0.15
+"""Seconds over which the lift's strength is averaged, against noise."""
 
 
 class ObserverGains(NamedTuple):
@@ -37,6 +45,11 @@ class ObserverGains(NamedTuple):
 
     force_bandwidth: float
     torque_bandwidth: float
+    first_torque_bandwidth: float
+    """Until the vehicle has left the ground."""
+    time_per_effort: float
+    effort_time: float
+    """The seconds that the effort, squared, adds to its time constant; and how long they last."""
     most_wind: float
     most_tilting_trim: float
     most_yawing_trim: float
@@ -55,13 +68,27 @@ class Estimate(NamedTuple):
     spin_error: Vector
     last_ago: float
     """How long before the motors' "now" the last state was measured. NaN after a gap."""
+    steady_strength: float
+    flown: float
+    """Seconds for which it has learnt in the air."""
+    effort: float
+    """The most tilting acceleration of late. A wrong lag or inertia passes part off as trim."""
 
     def after_gap(self) -> Estimate:
         """Return this estimate, set to learn nothing from the step to the next state."""
         return self._replace(last_ago=math.nan)
 
+    def with_model_changed(self, disturbance: Disturbance) -> Estimate:
+        """Return an estimate that goes on from this disturbance, under another model."""
+        return NOTHING_LEARNT._replace(
+            disturbance=disturbance,
+            steady_trim=self.steady_trim,
+            steady_strength=disturbance.strength,
+            flown=self.flown,
+        )
 
-NOTHING_LEARNT = Estimate(UNDISTURBED, ZERO, ZERO, ZERO, math.nan)
+
+NOTHING_LEARNT = Estimate(UNDISTURBED, ZERO, ZERO, ZERO, math.nan, 1.0, 0.0, 0.0)
 
 
 @kernel
@@ -81,7 +108,7 @@ def learn(
     Returns the motors, the estimate, and whether the state has jumped.
     """
     motors = held(model, motors, sent, elapsed)
-    disturbance, steady, velocity_error, spin_error, last_ago = estimate
+    disturbance, steady, velocity_error, spin_error, last_ago, strength, flown, effort = estimate
     last_ago += elapsed
     span, jumped = last_ago - ago, False
     if span < _SAME_SAMPLE * model.period and _are_equal(motion, last):
@@ -93,15 +120,33 @@ def learn(
             velocity_error, force = _observe(
                 velocity_error, motion.velocity, expected.velocity, span, gains.force_bandwidth
             )
+            turning = math.hypot(expected.spin[0] - last.spin[0], expected.spin[1] - last.spin[1])
+            effort = max(turning / span, effort * (1.0 - span / gains.effort_time))
+            early = _early_bandwidth(gains, flown, effort)
             spin_error, torque = _observe(
-                spin_error, motion.spin, expected.spin, span, gains.torque_bandwidth
+                spin_error, motion.spin, expected.spin, span, max(early, gains.torque_bandwidth)
             )
-            disturbance = _corrected(gains, disturbance, force, torque)
-            (a, b, c), (x, y, z), share = steady, disturbance.trim, span / _STEADY_TIME
+            # The trim is per g of lift. Near an idle little is known of it, so it moves less.
+            load = max(float(motors.history[motors.newest, 1]) / GRAVITY, 1.0)
+            disturbance = _corrected(gains, disturbance, force, torque, load)
+            strength += min(span / _STRENGTH_TIME, 1.0) * (disturbance.strength - strength)
+            flown += span
+            share = min(span * max(early, 1.0 / _STEADY_TIME), 1.0)
+            (a, b, c), (x, y, z) = steady, disturbance.trim
             steady = a + share * (x - a), b + share * (y - b), c + share * (z - c)
     elif not math.isnan(span):
         jumped = _has_jumped(gains, motion, last, abs(span))
-    return motors, Estimate(disturbance, steady, velocity_error, spin_error, ago), jumped
+    estimate = Estimate(
+        disturbance, steady, velocity_error, spin_error, ago, strength, flown, effort
+    )
+    return motors, estimate, jumped
+
+
+@compilable
+def _early_bandwidth(gains: ObserverGains, flown: float, effort: float) -> float:
+    """Return how fast the trim is learnt: slower with time, and with the torque in use."""
+    slowing = max(flown - _FAST_TIME, 0.0) / _SLOWING + gains.time_per_effort * effort * effort
+    return 1.0 / (1.0 / gains.first_torque_bandwidth + slowing)
 
 
 @compilable
@@ -135,15 +180,16 @@ def _observe(
 
 @compilable
 def _corrected(
-    gains: ObserverGains, disturbance: Disturbance, force: Vector, torque: Vector
+    gains: ObserverGains, disturbance: Disturbance, force: Vector, torque: Vector, load: float
 ) -> Disturbance:
     """Add the changes in the linear and the angular acceleration, within the bounds."""
     strength, wind, trim = disturbance
-    roll, pitch = _within(gains.most_tilting_trim, trim[0] + torque[0], trim[1] + torque[1])
+    roll, pitch, yaw = torque[0] / load, torque[1] / load, torque[2] / load
+    roll, pitch = _within(gains.most_tilting_trim, trim[0] + roll, trim[1] + pitch)
     return Disturbance(
         clamp(strength * (1.0 + force[2] / GRAVITY), _WEAKEST, _STRONGEST),
         _within(gains.most_wind, wind[0] + force[0], wind[1] + force[1]),
-        (roll, pitch, clamp(trim[2] + torque[2], -gains.most_yawing_trim, gains.most_yawing_trim)),
+        (roll, pitch, clamp(trim[2] + yaw, -gains.most_yawing_trim, gains.most_yawing_trim)),
     )
 
 

@@ -10,11 +10,14 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Array2
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.settings import GRAVITY, Vehicle
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Vector
 
 _SLOWEST_SHARE = 0.2
 """The share of its hover thrust below which a rotor's response is not trusted."""
 _UNEVEN_SHARE = 0.05
 """The most internal thrust, in mean hover thrusts. It cancels only as far as the model is true."""
+_LEAST_LIFTING_SHARE = 0.05
+"""However large a trim, each rotor keeps this share of its part in the lift."""
 
 
 class Airframe:
@@ -60,18 +63,35 @@ class Airframe:
             min(left / abs(row[3]) for left, row in rotors if row[3]),
         )
 
-    def allocate(self, lift: float, roll: float, pitch: float, yaw: float) -> Array1:
-        """Return thrusts within the limits, giving up yaw first, then lift, then roll and pitch."""
+    def most_balanced_load(self, trim: Vector) -> float:
+        """Return the most thrust, in weights, with which a vehicle of this trim stays level."""
+        return self.high / (GRAVITY * max(self._lifting(trim)))
+
+    def _lifting(self, trim: Vector) -> list[float]:
+        """Return each rotor's thrust per unit of a lift that neither rolls nor pitches."""
+        roll, pitch = trim[0] / GRAVITY, trim[1] / GRAVITY
+        return [
+            max(row[0] - row[1] * roll - row[2] * pitch, _LEAST_LIFTING_SHARE * row[0])
+            for row in self._mixer
+        ]
+
+    def allocate(
+        self, lift: float, roll: float, pitch: float, yaw: float, trim: Vector = ZERO
+    ) -> Array1:
+        """Return thrusts within the limits, giving up yaw first, then lift, then roll and pitch.
+
+        They also cancel ``trim``, which is as in ``Disturbance``.
+        """
         low, high = self.low, self.high
         tilting = [row[1] * roll + row[2] * pitch for row in self._mixer]
         spread = max(tilting) - min(tilting)
         if spread > high - low:
             tilting = [part * (high - low) / spread for part in tilting]
-        rotors = list(zip(tilting, self._mixer, strict=True))
-        lift = max(lift, *((low - part) / row[0] for part, row in rotors))
-        lift = min(lift, *((high - part) / row[0] for part, row in rotors))
-        thrusts = [min(max(part + row[0] * lift, low), high) for part, row in rotors]
-        turning = [row[3] * yaw for row in self._mixer]
+        rotors = list(zip(tilting, self._lifting(trim), strict=True))
+        lift = max(lift, *((low - part) / lifting for part, lifting in rotors))
+        lift = min(lift, *((high - part) / lifting for part, lifting in rotors))
+        thrusts = [min(max(part + lifting * lift, low), high) for part, lifting in rotors]
+        turning = [row[3] * (yaw - trim[2] * lift / GRAVITY) for row in self._mixer]
         share = 1.0
         for thrust, part in zip(thrusts, turning, strict=True):
             if part:

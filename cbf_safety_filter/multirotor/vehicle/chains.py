@@ -67,7 +67,7 @@ def as_chains(
     roll_x, roll_y = scale * (tx * yz - yx), scale * (ty * yz - yy)
     pitch_x, pitch_y = scale * (xx - tx * xz), scale * (xy - ty * xz)
     jerk_x, jerk_y = p * roll_x + q * pitch_x, p * roll_y + q * pitch_y
-    ap, aq, ar = unforced_spin(model, disturbance, motion.spin)
+    ap, aq, ar = unforced_spin(model, disturbance, motion.spin, 0.0)
     ap, aq = ap - q * r, aq + p * r
     bend = -2.0 * (q * xz - p * yz) / bz
     horizontal = x, y, vx, vy, GRAVITY * tx, GRAVITY * ty, jerk_x, jerk_y
@@ -77,11 +77,12 @@ def as_chains(
         -GRAVITY,
         ar,
     )
+    roll, pitch, yaw = unforced_spin(model, disturbance, ZERO, 1.0)  # The trim, per unit of lift.
     per_acceleration = (
-        (0.0, roll_x, pitch_x, 0.0),
-        (0.0, roll_y, pitch_y, 0.0),
+        (roll * roll_x + pitch * pitch_x, roll_x, pitch_x, 0.0),
+        (roll * roll_y + pitch * pitch_y, roll_y, pitch_y, 0.0),
         (disturbance.strength * bz, 0.0, 0.0, 0.0),
-        (0.0, 0.0, 0.0, 1.0),
+        (yaw, 0.0, 0.0, 1.0),
     )
     all_round = min(doubt[0], doubt[1])
     doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array2, compilable
-from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Pair, Vector
 
@@ -41,14 +41,18 @@ class Disturbance(NamedTuple):
     wind: Pair
     """The horizontal acceleration that thrust does not explain, in m/s^2."""
     trim: Vector
-    """The angular acceleration that the rotors do not explain, in rad/s^2."""
+    """The angular acceleration that the rotors do not explain, in rad/s^2, at a lift of one g.
+
+    That of an off-centre mass or a weak motor grows with the lift.
+    """
 
 
 UNDISTURBED = Disturbance(1.0, (0.0, 0.0), ZERO)
 
 
 @compilable
-def unforced_spin(model: Model, disturbance: Disturbance, spin: Vector) -> Vector:
-    """Return the angular acceleration at these body rates if the rotors give no torque."""
+def unforced_spin(model: Model, disturbance: Disturbance, spin: Vector, lift: float) -> Vector:
+    """Return the angular acceleration at these rates and this lift, with no torque asked for."""
     (gx, gy, gz), (tx, ty, tz), (p, q, r) = model.gyroscopic, disturbance.trim, spin
-    return gx * q * r + tx, gy * r * p + ty, gz * p * q + tz
+    load = lift / GRAVITY
+    return gx * q * r + tx * load, gy * r * p + ty * load, gz * p * q + tz * load

@@ -49,7 +49,8 @@ def stride(
     span = start_ago - end_ago
     half = 0.5 * span
     lift, (dp, dq, dr), (roll, pitch, yaw) = impulse(motors, start_ago, end_ago)
-    ap, aq, ar = unforced_spin(model, disturbance, (p + 0.5 * dp, q + 0.5 * dq, r + 0.5 * dr))
+    midway = p + 0.5 * dp, q + 0.5 * dq, r + 0.5 * dr
+    ap, aq, ar = unforced_spin(model, disturbance, midway, lift / span)
     later = turned(
         orientation,
         (p + ap * half) * span + roll,
@@ -76,10 +77,10 @@ def lead(model: Model, speeds: Array1, disturbance: Disturbance, motion: Motion)
     (x, y, z), (vx, vy, vz), orientation, (p, q, r) = motion
     lag = model.lag
     lift, roll, pitch, yaw = floats(dot(model.effects, speeds * speeds))
+    ap, aq, ar = unforced_spin(model, disturbance, motion.spin, lift)
     lift *= disturbance.strength
     bx, by, bz = thrust_axis(orientation)
     wind_x, wind_y = disturbance.wind
-    ap, aq, ar = unforced_spin(model, disturbance, motion.spin)
     velocity = (
         vx + lag * (lift * bx + wind_x),
         vy + lag * (lift * by + wind_y),

@@ -1,0 +1,77 @@
+"""The trim of a vehicle on its legs, which carry a true torque and a false one alike.
+
+A pilot that has trimmed for an imbalance asks for a steady torque from the start. Taken for a real
+one and removed, it flips the vehicle as that lifts. So a standing pilot is believed, up to the
+stated imbalance. More is learnt only from the way in which the vehicle turns.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.modes.ground import GroundWatch
+from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector, clamp
+
+_HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 3.0
+"""A first command in the air may be a trimmed hover if its lift is in this range, and its torque
+is within this many times the stated imbalance."""
+_TINY = 1e-9
+"""A lift or a bound that stands for none."""
+
+
+class Balance:
+    """``most_trim`` is the angular acceleration about each axis that the imbalance may give."""
+
+    def __init__(self, airframe: Airframe, ground: GroundWatch, most_trim: Vector) -> None:
+        self._effects, self._ground = airframe.effects, ground
+        self._most = [max(most, _TINY) for most in most_trim]
+
+    def in_mid_air(self, command: Array1 | None) -> Estimate:
+        """Return the estimate for a vehicle first seen in the air. A hover is believed too."""
+        if command is None:
+            return NOTHING_LEARNT
+        (lift, trim), (least, most) = self._balanced_by(command), _HOVER_LIFTS
+        hovering = least < lift < most and self._size(trim) < _PLAUSIBLE_TRIM
+        return self._believed(command) if hovering else NOTHING_LEARNT
+
+    def on_legs(
+        self, before: Estimate, learnt: Estimate, motion: Motion, sent: Array1, command: Array1
+    ) -> Estimate:
+        """Return what is known of a vehicle that is asked to lift: its trim, and no more.
+
+        ``learnt`` is what the observers made of this tick. The ground's push is no wind or lift.
+        """
+        trim = learnt.disturbance.trim
+        if self._ground.is_still(motion):
+            if self._ground.is_low(motion, sent):
+                return self._believed(command)
+            trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
+        return _with_trim(trim)._replace(
+            spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
+        )
+
+    def _believed(self, command: Array1) -> Estimate:
+        """Return the estimate that this command balances the vehicle, as far as it could."""
+        return _with_trim(self._within(self._balanced_by(command)[1], 1.0))
+
+    def _balanced_by(self, command: Array1) -> tuple[float, Vector]:
+        """Return a command's lift, and the trim that its torque would cancel."""
+        lift, roll, pitch, yaw = (self._effects @ command).tolist()
+        scale = -GRAVITY / max(lift, _TINY)
+        return lift, (scale * roll, scale * pitch, scale * yaw)
+
+    def _size(self, trim: Vector) -> float:
+        return math.hypot(trim[0] / self._most[0], trim[1] / self._most[1])
+
+    def _within(self, trim: Vector, size: float) -> Vector:
+        scale, most_yaw = size / max(self._size(trim), size), self._most[2]
+        return scale * trim[0], scale * trim[1], clamp(trim[2], -most_yaw, most_yaw)
+
+
+def _with_trim(trim: Vector) -> Estimate:
+    return NOTHING_LEARNT._replace(disturbance=UNDISTURBED._replace(trim=trim), steady_trim=trim)

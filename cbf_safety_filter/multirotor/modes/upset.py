@@ -1,0 +1,71 @@
+"""An upset: the vehicle is righted unfiltered, and then braked before its pilot is heard again.
+
+The barriers bound the rate of g tan(tilt), so from far past the limit they would level the vehicle
+slowly, while it gathered speed.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.multirotor.modes.safety_pilot import STOPPED
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED, Tuning
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
+
+SETTLING_TIME = 0.5
+"""Seconds of flight until which the trim may be far wrong, so that a fast turn is an upset too."""
+_PAST_THE_LIMIT_DEG = 5.0
+"""How far past the working tilt an upset begins. Noise and a wrong model give less."""
+_UNDER_WAY = 1.0
+"""m/s. Any faster, a fast turn may be the barriers' own, to brake for a wall."""
+_PLUNGE = 1.0
+"""m/s. A vehicle that sinks faster needs all the thrust that there is, so righting goes on."""
+_LONGEST_BRAKING = 2.0
+"""Seconds after which the pilot has the vehicle back, even if a wind still moves it."""
+_LEVELLED = math.cos(math.radians(12.0))
+"""The b_z above which a vehicle that has slowed will not gather speed again. A wind needs less."""
+
+
+class Upset(NamedTuple):
+    """How far the mending has got."""
+
+    cause: str
+    righting: bool
+    time_left: float = _LONGEST_BRAKING
+
+
+TIPPED = Upset("tilt", righting=True)
+OVERLOADED = Upset("thrust reserve", righting=False)
+
+
+class UpsetWatch:
+    """Follows an ``Upset`` from tick to tick."""
+
+    def __init__(self, tuning: Tuning, period: float) -> None:
+        self._least_upright = math.cos(math.radians(tuning.tilt_deg + _PAST_THE_LIMIT_DEG))
+        self._righted = math.cos(math.radians(tuning.tilt_deg))
+        self._fastest_turn = tuning.jerk / (INSCRIBED * GRAVITY)
+        self._period = period
+
+    def follow(self, upset: Upset | None, ahead: Motion, settling: bool) -> Upset | None:
+        """Return the upset one tick later, if there is one."""
+        upright = thrust_axis(ahead.orientation)[2]
+        if upright < self._least_upright or (settling and self._is_surprised(ahead)):
+            return TIPPED
+        if upset is None:
+            return None
+        if upset.righting:
+            calm = math.hypot(*ahead.spin[:2]) < self._fastest_turn * INSCRIBED * upright * upright
+            righted = calm and upright > self._righted and ahead.velocity[2] > -_PLUNGE
+            return upset._replace(righting=not righted)
+        stopped = math.hypot(*ahead.velocity) < STOPPED and upright > _LEVELLED
+        if stopped or upset.time_left < 0.0:
+            return None
+        return upset._replace(time_left=upset.time_left - self._period)
+
+    def _is_surprised(self, ahead: Motion) -> bool:
+        """Whether the vehicle tilts faster than the barriers would have let it."""
+        too_fast = math.hypot(*ahead.spin[:2]) > self._fastest_turn
+        return too_fast and math.hypot(*ahead.velocity[:2]) < _UNDER_WAY
