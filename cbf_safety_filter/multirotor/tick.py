@@ -150,8 +150,12 @@ def _fly(
     flying = phase.mode in _FLYING
     upset = None if most_added_lift else design.upsets.follow(upset, ahead, settling)
     if chains is None or (upset is not None and upset.righting):
-        righting = pilot.right(disturbance, ahead, None if flying else command)
-        course = Course(belief, None, None, drop, TIPPED, reserve)
+        upset = TIPPED if chains is None or upset is None else upset
+        if flying and upset.past_the_limit:
+            righting = pilot.right(disturbance, ahead)
+        else:
+            righting = pilot.level(disturbance, ahead, None if flying else command)
+        course = Course(belief, None, None, drop, upset, reserve)
         return phase.after(Event.LEFT_SAFE_SET), course, (righting, Status.RECOVERING, "tilt")
     if not has_floor:
         upset = None

@@ -40,8 +40,10 @@ _TURN_BRAKING = 0.5
 """The share of the worst case's torque with which a turn is planned to be stopped."""
 _HARD_RATE_GAIN, _MOST_HARD_RATE_GAIN = 1.1, 25.0
 """The rate loop's when righting. With more, 40 ms of age that nobody reports would make it ring."""
-_HARD_TILT_SLOWER, _HARD_OUTER_SLOWER, _HARD_TILT_SHARE = 3.5, 3.0, 0.6
-"""Righting is better damped, and leans less to brake, since no barrier stops an overshoot."""
+_HARD_TILT_SLOWER = 3.5
+"""Its tilt loop is better damped, since no barrier stops an overshoot."""
+_FULL_LIFT_UPRIGHT = 0.8
+"""The b_z under which it eases the lift, which would push the vehicle aside more than hold it."""
 _HARD_TURN_BRAKING, _HARD_RISE = 0.75, 2.0 * GRAVITY
 """It counts on this share of the model's torque, and pulls out of a dive as hard as this."""
 _MOST_TURN = 0.55
@@ -55,7 +57,7 @@ _TINY = 1e-9
 
 
 class _Manner(NamedTuple):
-    """The gains of the loops, in 1/s, and the accelerations that they count on."""
+    """The gains of the loops, in 1/s, and the bounds within which they work."""
 
     rate_gain: float
     tilt_gain: float
@@ -63,8 +65,8 @@ class _Manner(NamedTuple):
     climb_gain: float
     turn_braking: float
     most_rise: float
-    tilt_share: float
     most_rate: float
+    full_lift_upright: float
 
 
 def _calm(tuning: Tuning) -> _Manner:
@@ -77,7 +79,7 @@ def _calm(tuning: Tuning) -> _Manner:
         climb_gain=min(tilt_gain, _MOST_CLIMB_GAIN),
         turn_braking=_TURN_BRAKING * tuning.tilting,
         most_rise=_MOST_RISE,
-        tilt_share=_TILT_SHARE,
+        full_lift_upright=SIDEWAYS,
         most_rate=math.inf,
     )
 
@@ -88,11 +90,11 @@ def _hard(tuning: Tuning, airframe: Airframe) -> _Manner:
     return _Manner(
         rate_gain=rate_gain,
         tilt_gain=tilt_gain,
-        velocity_gain=min(tilt_gain / _HARD_OUTER_SLOWER, _MOST_VELOCITY_GAIN),
+        velocity_gain=min(tilt_gain / _OUTER_SLOWER, _MOST_VELOCITY_GAIN),
         climb_gain=tilt_gain,
         turn_braking=_HARD_TURN_BRAKING * airframe.agility(1.0)[0],
         most_rise=_HARD_RISE,
-        tilt_share=_HARD_TILT_SHARE,
+        full_lift_upright=min(_FULL_LIFT_UPRIGHT, math.cos(math.radians(tuning.tilt_deg))),
         most_rate=_MOST_TURN * rate_gain,
     )
 
@@ -128,17 +130,21 @@ class SafetyPilot:
         """Return the thrusts that follow a velocity calmly, from any attitude."""
         return self._follow(self._calm, disturbance, motion, velocity)
 
-    def right(self, disturbance: Disturbance, motion: Motion, pilots: Array1 | None) -> Array1:
-        """Return the thrusts that right the vehicle and stop it, as hard as the rotors allow.
+    def right(self, disturbance: Disturbance, motion: Motion) -> Array1:
+        """Return the thrusts that right the vehicle and stop it, as hard as the rotors allow."""
+        return self._follow(self._hard, disturbance, motion, ZERO)
 
-        In a take-off, ``pilots`` is the nominal command. The vehicle then climbs on, clear of the
+    def level(self, disturbance: Disturbance, motion: Motion, nominal: Array1 | None) -> Array1:
+        """Return the thrusts that level it as hard, but do not lean it the other way to stop it.
+
+        In a take-off, give the ``nominal`` command. The vehicle then climbs on, clear of the
         ground, with no more lift than that command's unless the torque needs it.
         """
-        if pilots is None:
-            return self._follow(self._hard, disturbance, motion, ZERO)
-        climb = max(motion.velocity[2], 0.0) + STOPPED
-        most_lift = float(self._airframe.effects[0] @ pilots)
-        return self._follow(self._hard, disturbance, motion, (0.0, 0.0, climb), most_lift)
+        vx, vy, vz = motion.velocity
+        if nominal is None:
+            return self._follow(self._hard, disturbance, motion, (vx, vy, 0.0))
+        most_lift, climb = float(self._airframe.effects[0] @ nominal), max(vz, 0.0) + STOPPED
+        return self._follow(self._hard, disturbance, motion, (vx, vy, climb), most_lift)
 
     def _follow(
         self,
@@ -156,15 +162,17 @@ class SafetyPilot:
         # The height comes first: lean only on the lift that it leaves.
         spare = strength * self._airframe.most_balanced_load(trim) * GRAVITY / (GRAVITY + rise)
         affordable = GRAVITY * math.sqrt(max(spare * spare - 1.0, 0.0))
-        most = min(manner.tilt_share * tuning.acceleration, max(affordable, _LEAST_LEAN))
+        most = min(_TILT_SHARE * tuning.acceleration, max(affordable, _LEAST_LEAN))
         scale = most / max(math.hypot(ax, ay), most)
         roll, pitch = _rates_towards(manner, motion, ax * scale, ay * scale)
         upright = thrust_axis(motion.orientation)[2]
-        load = 1.0 / upright if upright > SIDEWAYS else max(upright / SIDEWAYS**2, _LEAST_LOAD)
+        full = manner.full_lift_upright
+        load = 1.0 / upright if upright > full else max(upright, 0.0) ** 2 / full**3
+        lift = max((GRAVITY + rise) * load, _LEAST_LOAD * GRAVITY) / strength
         p, q, r = motion.spin
         ap, aq, ar = unforced_spin(self._model, disturbance, motion.spin, 0.0)
         return self._airframe.allocate(
-            min((GRAVITY + rise) * load / strength, most_lift),
+            min(lift, most_lift),
             manner.rate_gain * (roll - p) - ap,
             manner.rate_gain * (pitch - q) - aq,
             clamp(-self._calm.tilt_gain * r, -tuning.yaw_braking, tuning.yaw_braking) - ar,

@@ -33,10 +33,12 @@ class Upset(NamedTuple):
 
     cause: str
     righting: bool
+    past_the_limit: bool = False
     time_left: float = _LONGEST_BRAKING
 
 
-TIPPED = Upset("tilt", righting=True)
+TIPPED = Upset("tilt", righting=True, past_the_limit=True)
+SURPRISED = Upset("tilt", righting=True)
 OVERLOADED = Upset("thrust reserve", righting=False)
 
 
@@ -52,8 +54,10 @@ class UpsetWatch:
     def follow(self, upset: Upset | None, ahead: Motion, settling: bool) -> Upset | None:
         """Return the upset one tick later, if there is one."""
         upright = thrust_axis(ahead.orientation)[2]
-        if upright < self._least_upright or (settling and self._is_surprised(ahead)):
+        if upright < self._least_upright:
             return TIPPED
+        if settling and not (upset and upset.righting) and self._is_surprised(ahead):
+            return SURPRISED
         if upset is None:
             return None
         if upset.righting:
