@@ -51,5 +51,6 @@ class Leeway:
         return (min(x, most), min(y, most), min(z, self._vertical)), (
             f"three standard deviations and uncertainty.position_bias need {needed:.2f} m from the "
             f"{limits}, and there is space for {space:.2f} m, so the vehicle lands or stays down; "
-            "improve the estimate, or enlarge the room"
+            "improve the estimate, enlarge the room, or if the covariance means nothing, "
+            "clear use_covariance"
         )

@@ -12,13 +12,12 @@ from cbf_safety_filter.multirotor.blind_tick import blind_tick
 from cbf_safety_filter.multirotor.commands.rotors import rotor_command
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
-from cbf_safety_filter.multirotor.guard import Watch, guard, is_lost
+from cbf_safety_filter.multirotor.guard import Watch, guard
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
-from cbf_safety_filter.multirotor.sensing.track import Track
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Result, State, Status
 from cbf_safety_filter.multirotor.vehicle.motion import Vector
@@ -67,12 +66,6 @@ class SafetyFilter:
     def landing(self) -> bool:
         """Whether the nominal command is being ignored for a landing, or after one."""
         return self._memory.phase.is_landing
-
-    @property
-    def has_state(self) -> bool:
-        """Whether a state has been believed within ``state_timeout``."""
-        track = self._watch.track
-        return track.motion is not None and not is_lost(self._design, track)
 
     @property
     def drift(self) -> Vector:
@@ -141,8 +134,7 @@ class SafetyFilter:
         self._memory, (thrusts, status, active) = blind_tick(
             design, self._projector, self._memory, period
         )
-        track = Track() if self.mode is Mode.START else track.older(period, period)
-        self._watch = Watch(track, self._watch.lateness._replace(spin=None))
+        self._watch = self._watch.blinded(track.older(period, period), self._memory)
         return Result(thrusts.copy(), status, active)
 
     def take_over(self, previous: SafetyFilter) -> None:
@@ -152,7 +144,7 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         self._memory = carry_over(previous._memory, previous._design, self._design)
-        self._watch = previous._watch
+        self._watch = previous._watch._replace(sound=None)
         if previous.settings.delay != self.settings.delay:
             self._watch = self._watch._replace(lateness=Lateness())
         if previous._design.sensor_offset != self._design.sensor_offset:

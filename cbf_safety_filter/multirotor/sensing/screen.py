@@ -74,7 +74,7 @@ class Screen:
         """Return the track if the sample is an ordinary one of an honest stream, as most are."""
         _, _, last, last_age, _, agreement, doubts = track
         span = last_age + elapsed - age
-        if span < self._same and sample == last and not doubts.announced:
+        if span < self._same and sample == last:
             return track.older(elapsed, age - last_age)
         if doubts is NO_DOUBTS and last is not None and self._same <= span < LONGEST_SPAN:
             agreement, motion = compare(

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
-from cbf_safety_filter.ros.node.messages import read_odometry, seconds
+from cbf_safety_filter.ros.node.messages import read_odometry, read_pose, seconds
 from cbf_safety_filter.ros.node.runtime import NEWEST
 from cbf_safety_filter.ros.node.waiting import Waiting
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 
 class PlainLink(Link):
-    """State from ``odom``. The vehicle reads ``safe_thrusts``, and must notice if they stop."""
+    """State from ``odom`` or ``pose``. The vehicle must notice if ``safe_thrusts`` stop."""
 
     def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
         super().__init__(node, supervisor, waiting)
         self._odom = node.create_subscription(Odometry, "odom", self._on_odom, NEWEST)
+        self._pose = node.create_subscription(PoseStamped, "pose", self._on_pose, NEWEST)
+        self._source = self._odom
+        self._odom_heard = False
 
     def tick(self) -> Result | None:
         """Run one period, and return the thrusts to publish."""
@@ -27,8 +31,17 @@ class PlainLink(Link):
 
     def describe(self) -> dict[str, str]:
         """Name the topic that the state is expected on."""
-        return {"state_topic": self._odom.topic_name}
+        return {"state_topic": self._source.topic_name}
 
     def _on_odom(self, message: Odometry) -> None:
-        sample = read_odometry(message, self._supervisor.options.twist_frame)
+        if self._source is self._pose:
+            self._supervisor.change_source()
+        self._source, self._odom_heard = self._odom, True
+        sample = read_odometry(message, self._supervisor.options)
         self._supervisor.on_state(sample, seconds(message.header.stamp))
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        """Poses serve only where there is no odometry: the two may be in different frames."""
+        if not self._odom_heard:
+            self._source = self._pose
+            self._supervisor.on_state(read_pose(message), seconds(message.header.stamp))

@@ -8,11 +8,12 @@ _SHOWN_FOR_S = 1.0
 
 
 class Fault(Enum):
-    """A fault and its name in diagnostics and logs, the gravest first."""
+    """A fault and its name in diagnostics and logs, the gravest first. A ``Finding`` has one."""
 
     STATE_LOST = "state lost"
     HANDED_OVER = "handed over to PX4"
     NO_LIFT = "the rotors do not carry the vehicle"
+    NO_ROOM = "the position's doubt leaves no room"
     PX4_SILENT = "PX4 is silent"
     PX4_REFUSED = "PX4 refused"
     PX4_BOOTING = "waiting for PX4"
@@ -22,6 +23,12 @@ class Fault(Enum):
     BATTERY = "battery voltage"
     NO_STATE = "no state yet"
     CLOCK_PAUSED = "clock paused"
+    THRUST_RESERVE = "thrust reserve"
+    IMPOSSIBLE_STATE = "impossible state"
+    FROZEN_STATE = "frozen state"
+    WRONG_RATES = "angular velocity disagrees with the poses"
+    WRONG_VELOCITY = "velocity disagrees with the poses"
+    LATE_STATE = "state older than its stamp"
     SOLVER = "solver failure"
     RELAXED = "constraints relaxed"
     RECOVERING = "outside the safe set"
@@ -39,7 +46,14 @@ class Fault(Enum):
 
 
 ERRORS = frozenset(
-    {Fault.STATE_LOST, Fault.HANDED_OVER, Fault.NO_LIFT, Fault.PX4_SILENT, Fault.PX4_REFUSED}
+    {
+        Fault.STATE_LOST,
+        Fault.HANDED_OVER,
+        Fault.NO_LIFT,
+        Fault.NO_ROOM,
+        Fault.PX4_SILENT,
+        Fault.PX4_REFUSED,
+    }
 )
 """The rest are warnings."""
 

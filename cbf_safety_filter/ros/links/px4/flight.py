@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.multirotor import Result
+from cbf_safety_filter.multirotor import Finding, Result
 from cbf_safety_filter.ros.links.px4.autopilot import Autopilot
 from cbf_safety_filter.ros.links.px4.battery import Battery
 from cbf_safety_filter.ros.links.px4.commands import Command
@@ -20,6 +20,7 @@ _CLOCK_SLIP_S = 0.1
 """Added to the spool-up, which PX4 times on a clock that may be a little slow."""
 _DISARM_RETRY_S = 0.5
 _DISARM_PATIENCE_S = 5.0
+_NOT_BELIEVED = frozenset({Finding.IMPOSSIBLE_STATE, Finding.FROZEN_STATE})
 
 
 class Motors(NamedTuple):
@@ -53,7 +54,8 @@ class Flight:
         """Run the filter for one period. Unless it is to ``obey`` the controller, it hovers."""
         supervisor, safety = self._supervisor, self._supervisor.safety
         was_down = self._down
-        if supervisor.state_fresh:
+        last = supervisor.result
+        if supervisor.state_fresh and not (last and _NOT_BELIEVED & last.faults.keys()):
             self._watch_the_lift()
         spooling = supervisor.timeline.now < self._spooled_at
         result = supervisor.command(obey=obey and not spooling and not was_down)

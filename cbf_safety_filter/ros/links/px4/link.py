@@ -197,6 +197,7 @@ class Px4Link(Link):
             message.angular_velocity.tolist(),
             message.pose_frame,
             message.velocity_frame,
+            message.position_variance.tolist(),
         )
         taken = self._reader.read(sample, message.timestamp_sample * 1e-6, message.reset_counter)
         if self._ticker is not None:
