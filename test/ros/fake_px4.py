@@ -68,6 +68,7 @@ class Autopilot:
         self.offboard_loss_s = 0.25
         self.time_sync, self.unpublished = TimeSync(), set()
         self.resets, self.stamp_error, self.estimate_error = 0, 0.0, np.zeros(3)
+        self.position_variance = (0.0, 0.0, 0.0)
         self.motor_law, self.voltage = x500_thrusts, 16.8
         self.commands_to_lose = self.acks_to_lose = 0
         self.carried, self.queued_topics = 1.0, None

@@ -22,6 +22,7 @@ from dds_probe import (
     odometry,
 )
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from std_msgs.msg import Float64MultiArray
@@ -30,6 +31,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from cbf_safety_filter import load_config
 from cbf_safety_filter.config import SCHEMA
+from cbf_safety_filter.ros.node.messages import stamp_at
 from cbf_safety_filter.shipped import shipped_file
 
 PARAMS_FILE = ["--params-file", str(HOURGLASS)]
@@ -89,6 +91,32 @@ def test_twist_is_read_in_the_configured_frame(nodes, probe, frame, at_the_wall)
         return {m.ns for array in markers for m in array.markers if m.action == Marker.ADD}
 
     probe.wait(lambda: {"room", "clusters", "vehicle", "status"} <= drawn())
+
+
+def test_poses_alone_are_flown_and_a_fault_in_them_is_named(nodes, probe):
+    start_filter(nodes, probe)
+
+    def tick(odom):
+        pose = PoseStamped(pose=odom.pose.pose)
+        pose.header.stamp = stamp_at(probe.time_ns + round(1e9 / CONFIG.rate))
+        probe.publish("pose", pose)
+        return probe.tick(None, HOVER)
+
+    probe.wait(lambda: [tick(odometry()) for _ in range(3)] == [HOVER] * 3)
+    probe.wait(lambda: probe.report()["status"] == "PASSED", lambda: tick(odometry()))
+    assert probe.report()["state_topic"].endswith("/pose")
+    flipped = odometry(quaternion=(1.0, 0.0, 0.0, 0.0))
+    probe.wait(lambda: "impossible state" in probe.report()["message"], lambda: tick(flipped))
+
+
+def test_the_odometrys_covariance_is_read(nodes, probe):
+    start_filter(nodes, probe)
+    odom = odometry()
+    odom.pose.covariance[14] = 4.0
+    assert (
+        until_said(probe, "need 6.00 m from the floor", odom, HOVER)["level"]
+        == DiagnosticStatus.ERROR
+    )
 
 
 def test_simulated_time_gives_one_command_a_period(nodes, probe):

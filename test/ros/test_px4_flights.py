@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from px4_rig import IN_THE_AIR, Rig, flying
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.ros.links.px4.drift import Drift
+from cbf_safety_filter.ros.links.px4.stamps import Px4Stamps
 from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.sim import Rammer, RandomThrusts, Tracker
 
@@ -94,13 +95,37 @@ def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monk
 @pytest.mark.parametrize("corrected", [True, False])
 def test_a_position_that_creeps_against_its_velocity_is_kept_inside(monkeypatch, corrected):
     if not corrected:
-        monkeypatch.setattr(Drift, "correct", lambda _, sample, *__: sample)
+        monkeypatch.setattr(Px4Stamps, "true_to_the_motion", False)
     rig, nearest = flying(ram=True), math.inf
     for tick in range(800):
         rig.px4.estimate_error[0] -= min(tick * 0.002, 0.8) * 0.01
         rig.run(0.01)
         nearest = min(nearest, rig.supervisor.safety.margins()["wall_m"])
     assert (nearest > 0.0) == corrected
+
+
+@pytest.mark.parametrize("used", [True, False])
+def test_three_of_px4s_deviations_are_kept_as_margin(used):
+    rig = flying(ram=True)
+    rig.supervisor.options = replace(rig.supervisor.options, use_covariance=used)
+    rig.px4.position_variance = (0.04, 0.04, 0.01)
+    rig.run(6.0)
+    assert (rig.supervisor.safety.margins()["wall_m"] > 0.6) == used
+
+
+def test_a_pose_that_stays_frozen_is_handed_over():
+    rig = flying(ram=True)
+    send, kept = rig.px4._send, {}
+
+    def frozen(topic, **fields):
+        send(
+            topic,
+            **(fields | {k: kept.setdefault(k, fields[k]) for k in {"position", "q"} & {*fields}}),
+        )
+
+    rig.px4._send = frozen
+    rig.run(1.0)
+    assert {Fault.FROZEN_STATE, Fault.HANDED_OVER} <= rig.faults().keys()
 
 
 def test_an_estimator_reset_gives_no_thrust_spike():

@@ -9,7 +9,12 @@ from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, with_spin_clipped
+from cbf_safety_filter.multirotor.vehicle.motion import (
+    Motion,
+    length,
+    thrust_axis,
+    with_spin_clipped,
+)
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
@@ -17,10 +22,14 @@ _SHORTFALL = 0.08
 """The share of the weight that the rotors leave uncarried."""
 _EXTRA_HEIGHT, _EXTRA_TIME = 1.0, 2.0
 """Metres added for a climb under way, and a factor on the time of the fall, for drag."""
-_LEAST_HOLD, _LONGEST_BRAKING = 0.9, 2.5
-"""Seconds from the last state: most gaps end by the first, and reckoning fails by the second."""
+_HOLD_TIME, _HOLD_SHORTFALL = 1.0, 0.01
+"""Most gaps end within this many seconds of the last state, so until then it barely sinks."""
+_LONGEST_BRAKING = 2.5
+"""Seconds from the last state after which dead reckoning is worth nothing."""
 _STOPPED = 0.2
-"""The horizontal speed, in m/s, at which the braking is over."""
+"""The speed in m/s, and the body rate in rad/s, under which the braking is over."""
+_LEVEL = math.cos(math.radians(10.0))
+"""A vehicle that leans more than a wind explains is only passing through rest."""
 
 
 class Descent(NamedTuple):
@@ -45,9 +54,12 @@ def reckoned(
 ) -> Descent:
     """Return the descent once the motors have run for ``elapsed`` more seconds."""
     motion = with_spin_clipped(predict(model, motors, disturbance, descent.motion, elapsed))
-    lost_for, moving = descent.lost_for + elapsed, math.hypot(*motion.velocity[:2]) > _STOPPED
-    braking = descent.braking and lost_for < (_LONGEST_BRAKING if moving else _LEAST_HOLD)
-    return Descent(motion, lost_for, braking, descent.time_left - (0.0 if braking else elapsed))
+    lost_for = descent.lost_for + elapsed
+    moving = max(length(motion.velocity), math.hypot(*motion.spin[:2])) > _STOPPED
+    moving = moving or thrust_axis(motion.orientation)[2] < _LEVEL
+    braking = descent.braking and moving and lost_for < _LONGEST_BRAKING
+    sinking = not braking and lost_for > _HOLD_TIME
+    return Descent(motion, lost_for, braking, descent.time_left - (elapsed if sinking else 0.0))
 
 
 def sink(
@@ -56,4 +68,5 @@ def sink(
     """Return thrusts that keep the vehicle from drifting, and let it sink."""
     ahead = lead(model, motors.speeds, disturbance, descent.motion)
     thrusts = pilot.track(disturbance, ahead, (0.0, 0.0, ahead.velocity[2]))
-    return ((1.0 - _SHORTFALL) * thrusts).clip(min=model.low)
+    shortfall = _SHORTFALL if descent.lost_for > _HOLD_TIME else _HOLD_SHORTFALL
+    return ((1.0 - shortfall) * thrusts).clip(min=model.low)

@@ -97,9 +97,9 @@ def _weigh(
     needed: float,
 ) -> Evidence:
     past, sums, measured, shift = evidence
-    unforced = unforced_spin(model, disturbance, added(before, added(after, before, -1.0), 0.5))
-    x, y, _ = added(added(after, before, -1.0), unforced, -span)
-    newest, commanded = impulse(motors, ago + span, ago)[1], np.empty_like(past)
+    (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
+    unforced = unforced_spin(model, disturbance, added(before, change, 0.5), lift / span)
+    (x, y, _), commanded = added(change, unforced, -span), np.empty_like(past)
     commanded[0, 0], commanded[1, 0] = newest[0], newest[1]
     commanded[:, 1:] = past[:, :-1]
     shifted, keep = dot(commanded, _BLEND), _MEMORY / (_MEMORY + span)

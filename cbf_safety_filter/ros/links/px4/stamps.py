@@ -58,8 +58,6 @@ class Px4Stamps:
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor, self._timeline = supervisor, supervisor.timeline
-        self.steps = 0
-        """How often the stamps have jumped."""
         self._stamp: float | None = None
         self._arrival = self._least_lag = self._age = self._guessed = 0.0
         self._late_since = math.inf
@@ -104,7 +102,7 @@ class Px4Stamps:
         # DDS drops a sample that was overtaken, so a stamp that goes back is a step.
         elif stamp < self._stamp or lag < self._least_lag - _STEP_S:
             self._least_lag = lag - (self._age if stamp < self._stamp else 0.0)
-            self.steps, self._guessed = self.steps + 1, 0.0
+            self._guessed = 0.0
             self._by_stamps.restart()
             self._supervisor.faults.note(Fault.TIME_JUMP, "PX4's stamps were stepped")
         else:
