@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter.chain.ladder import Ladder
 from cbf_safety_filter.chain.recursion import Gains
+from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.imbalance import (
     Imbalance,
@@ -320,7 +321,7 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = _SNAP_PER_BANDWIDTH * acceleration * k4 * k4
     # A slope multiplies the noise of its state, which must not use up the next level's cushion.
-    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (uncertainty.position_noise + 1e-9))
+    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (Smoothing.of(settings).noise + 1e-9))
     k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
