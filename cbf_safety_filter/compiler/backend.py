@@ -21,9 +21,10 @@ from cbf_safety_filter.compiler.marks import (
     across,
     dot,
     floats,
+    greatest_of,
     with_unit_rows,
 )
-from cbf_safety_filter.compiler.products import dot_for, unit_row_loops
+from cbf_safety_filter.compiler.products import dot_for, greatest_loops, unit_row_loops
 
 _OPTIONS = {"error_model": "numpy"}
 """No test before each division. The kernels divide by nothing that can be zero."""
@@ -66,6 +67,7 @@ def _register() -> None:
     overload(floats)(lambda array: lambda array: array)
     overload(across)(lambda count: lambda count: range(count))
     overload(with_unit_rows, _OPTIONS, strict=False)(_always(unit_row_loops))
+    overload(greatest_of, _OPTIONS, strict=False)(_always(greatest_loops))
     overload(dot, strict=False)(dot_for)
     for function in COMPILABLE:
         register_jitable(forceinline=True, **_OPTIONS)(function)

@@ -13,6 +13,7 @@ Array1 = Annotated[NDArray[np.float64], "float64", 1]
 Array2 = Annotated[NDArray[np.float64], "float64", 2]
 Array3 = Annotated[NDArray[np.float64], "float64", 3]
 Indices = Annotated[NDArray[np.int64], "int64", 1]
+IndexGrid = Annotated[NDArray[np.int64], "int64", 2]
 """C-contiguous arrays, by their number of axes. A compiled kernel takes that on trust."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -65,6 +66,11 @@ def with_unit_rows(top: NDArray[np.float64], rows: NDArray[np.float64]) -> Any:
     """Return ``top`` with the rows under it at unit length, and the lengths that they had."""
     lengths = np.sqrt((rows * rows).dot(np.ones(rows.shape[1])))
     return np.concatenate((top, rows / lengths[:, None])), lengths
+
+
+def greatest_of(values: NDArray[np.float64], places: NDArray[np.int64]) -> Any:
+    """Return, from each row of places, the first at which the value is greatest."""
+    return places[np.arange(len(places)), values[places].argmax(1)]
 
 
 def across(count: int) -> Any:

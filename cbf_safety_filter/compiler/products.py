@@ -1,4 +1,4 @@
-"""The loops that ``dot`` and ``with_unit_rows`` compile to."""
+"""The loops that ``dot``, ``with_unit_rows`` and ``greatest_of`` compile to."""
 
 from __future__ import annotations
 
@@ -30,6 +30,18 @@ def unit_row_loops(top: Any, rows: Any) -> Any:
         for i in range(len(rows)):
             stack[len(top) + i, j] = rows[i, j] / lengths[i]
     return stack, lengths
+
+
+def greatest_loops(values: Any, places: Any) -> Any:
+    """Do without numba's indexing by arrays, which copies."""
+    best = np.empty(len(places), np.int64)
+    for i in range(len(places)):
+        place = places[i, 0]
+        for j in range(1, places.shape[1]):
+            if values[places[i, j]] > values[place]:
+                place = places[i, j]
+        best[i] = place
+    return best
 
 
 def _inner(a: Any, b: Any) -> Any:

@@ -8,6 +8,8 @@ from cbf_safety_filter.multirotor.core.table import build_tables
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
+from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
+from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
 from cbf_safety_filter.multirotor.tuning.observer import observer_gains
@@ -28,6 +30,8 @@ class Design:
         self.constraints = constraints_for(tuned)
         self.clusters = Clusters(settings.room, build_tables(tuned, airframe, self.constraints))
         self.floor_closing = FloorClosing.of(tuned)
+        self.tilt_lowering = TiltLowering.of(tuned, airframe)
+        self.smoothing = Smoothing.of(settings)
         self.ground = GroundWatch(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
 

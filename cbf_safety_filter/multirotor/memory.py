@@ -11,7 +11,7 @@ from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.machine import Phase
 from cbf_safety_filter.multirotor.outlook import Belief
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 
 
@@ -23,7 +23,8 @@ class Course(NamedTuple):
     """None if the vehicle is to be looked for afresh."""
     spot: Vector | None = None
     """Where the filter's own pilot is holding the vehicle."""
-    floor_drop: float = 0.0
+    drops: Pair = (0.0, 0.0)
+    """How far the floor is lowered; and the bound on x3, if that is positive."""
 
     def after_jump(self) -> Course:
         """Return what is still true once the state estimate has been reset."""

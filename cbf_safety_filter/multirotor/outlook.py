@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from cbf_safety_filter.compiler import kernel
 from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing, closed_in
+from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering, shortfall_after
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
@@ -27,9 +28,14 @@ class Belief(NamedTuple):
 
 @kernel
 def look_ahead(
-    model: Model, belief: Belief, closing: FloorClosing, floor_drop: float, has_floor: bool
-) -> tuple[Motion, Chains | None, float]:
-    """Return the motion one lag past the next command's arrival, its chains, and the floor's drop.
+    model: Model,
+    belief: Belief,
+    closing: FloorClosing,
+    lowering: TiltLowering,
+    drops: Pair,
+    has_floor: bool,
+) -> tuple[Motion, Chains | None, Pair]:
+    """Return the motion one lag past the next command's arrival, its chains, and the new drops.
 
     An upset vehicle has no chains.
     """
@@ -38,7 +44,9 @@ def look_ahead(
         model, motors.speeds, disturbance, predict(model, motors, disturbance, motion, ago)
     )
     if is_upset(ahead):
-        return ahead, None, floor_drop
+        return ahead, None, drops
     height = ahead.position[2]
-    floor_drop = closed_in(closing, floor_drop, height, doubt[2]) if has_floor else NO_FLOOR
-    return ahead, as_chains(model, disturbance, ahead, floor_drop, doubt), floor_drop
+    floor_drop = closed_in(closing, drops[0], height, doubt[2]) if has_floor else NO_FLOOR
+    shortfall = shortfall_after(lowering, drops[1], disturbance)
+    chains = as_chains(model, disturbance, ahead, (floor_drop, max(shortfall, 0.0)), doubt)
+    return ahead, chains, (floor_drop, shortfall)

@@ -31,7 +31,7 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
         motion = predict(old.model, *course.belief[:4])
         belief = Belief(motors, disturbance, motion, 0.0, course.belief.doubt)
         _, chains, drop = look_ahead(
-            new.model, belief, new.floor_closing, course.floor_drop, has_floor
+            new.model, belief, new.floor_closing, new.tilt_lowering, course.drops, has_floor
         )
         placement = None if chains is None else new.clusters.adopt(chains.states)
         if broken := "tilt" if placement is None else placement.outside:
@@ -39,5 +39,5 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
                 f"the flying vehicle would be outside the new safe set ({broken}): "
                 "slow down or move away from that limit, or land, and try again"
             )
-        course = course._replace(belief=belief, placement=placement, floor_drop=drop)
+        course = course._replace(belief=belief, placement=placement, drops=drop)
     return Memory(phase, motors, new.airframe.clip(sent), seen, estimate, course, descent, findings)

@@ -64,6 +64,9 @@ def tick(
 
     # Answer as the mode requires.
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
+    if design.smoothing.time and course.placement and (was := course.belief):
+        smooth = design.smoothing.applied(was.motion, motion, elapsed + was.ago - ago)
+        belief = belief._replace(motion=smooth)
     if phase.mode in _FLYING:
         phase, course, answer = _fly(design, projector, phase, course, belief, sent, command)
     else:
@@ -121,7 +124,9 @@ def _fly(
     clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
 
     # Predict.
-    ahead, chains, drop = look_ahead(design.model, belief, design.floor_closing, drop, has_floor)
+    ahead, chains, drop = look_ahead(
+        design.model, belief, design.floor_closing, design.tilt_lowering, drop, has_floor
+    )
     if chains is None:
         righting = pilot.track(disturbance, ahead, ZERO), Status.RECOVERING, "tilt"
         return phase.after(Event.LEFT_SAFE_SET), Course(belief, None, spot, drop), righting

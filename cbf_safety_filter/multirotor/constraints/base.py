@@ -50,6 +50,14 @@ class Thresholds(NamedTuple):
     """May another cluster hand the vehicle over to this one?"""
 
 
+class Rung(NamedTuple):
+    """One of a row's several tunings. All have the same edge at the first level."""
+
+    levels: Sequence[Level]
+    most_tilt_drop: float
+    """It is not flown while the bound on x3 is lowered by more than this."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Row:
     """One barrier, h_1 >= 0, which gives one linear condition on the chains' inputs."""
@@ -61,6 +69,8 @@ class Row:
     """The next derivative."""
     levels: Sequence[Level]
     """The gains, a level for each of ``states``."""
+    rungs: Sequence[Rung] = ()
+    """For a chain of four: other gains, each of which is flown where its margin is the best."""
     thresholds: Thresholds = Thresholds()  # noqa: RUF009 (immutable)
     eased: float = -math.inf
     """The least h_1 in a recovery: the bound gives way to where the vehicle is."""

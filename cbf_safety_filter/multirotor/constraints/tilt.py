@@ -16,7 +16,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
     polygon_normals,
 )
 from cbf_safety_filter.multirotor.tuning.gains import tune
-from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, SNAP, TILT
+from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, SNAP, TILT, TILT_DROP
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 
 _NOISE_SHARE, _OVERSHOOT = 0.05, 0.2
@@ -38,7 +38,7 @@ class Tilt(Constraint):
         for normal in polygon_normals():
             yield Row(
                 name="tilt",
-                states=[along(TILT, normal) | {ONE: bound}, along(JERK, normal)],
+                states=[along(TILT, normal) | {ONE: bound, TILT_DROP: -1.0}, along(JERK, normal)],
                 input=along(SNAP, normal),
                 levels=levels[2:],
                 thresholds=thresholds,

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cbf_safety_filter.chain.ladder import Ladder, best_rung
 from cbf_safety_filter.chain.qp import Array
-from cbf_safety_filter.chain.recursion import distance_for, recursion
+from cbf_safety_filter.chain.recursion import distance_for
 from cbf_safety_filter.multirotor.constraints.base import (
     INSIDE_MARGIN_SHARE,
     MOST_OVERSPEED,
     Constraint,
     Priority,
     Row,
+    Rung,
     Thresholds,
     acceleration_and_jerk,
     along,
@@ -42,11 +44,21 @@ _BISECTIONS = 50
 """Halvings that find a braking distance to the last digit."""
 
 
+class CappedWall(NamedTuple):
+    """A wall, or a cap across a corner."""
+
+    name: str
+    normal: Pair
+    offset: float
+    ladder: Ladder
+
+
 class Walls(Constraint):
     name, margin_key, priority = "walls", "wall_m", Priority.ROOM
 
     def cluster_rows(self, fit: Fit) -> Iterator[Row]:
-        levels, margin = fit.tuning.horizontal.levels, fit.tuning.position_margin
+        tuning = fit.tuning
+        levels, margin = tuning.ladder[-1].levels, tuning.position_margin
         rest = rest_heights(levels)
         braking_h2 = levels[1].edge + distance_for(levels[1], rest[2])
         cushions = [_HANDOVER_CUSHION * h for h in (rest[0], braking_h2, rest[2], 0.0)]
@@ -57,13 +69,15 @@ class Walls(Constraint):
             start=(_START_REST * _EASED_REST * rest[0], -self.speed_noise),
             handover=cushions,
         )
-        for name, normal, offset in capped_walls(fit):
+        rungs = {each: Rung(each.levels, tuning.tilt_drop_borne(each)) for each in tuning.ladder}
+        for name, normal, offset, ladder in capped_walls(fit):
             gap = along(POSITION, normal) | doubt_along(normal) | {ONE: offset - margin}
             yield Row(
                 name=name,
                 states=[gap, along(VELOCITY, normal), *acceleration_and_jerk(normal)],
                 input=along(SNAP, normal),
                 levels=levels,
+                rungs=[rungs[each] for each in ladder[:-1]],
                 thresholds=thresholds,
                 eased=_EASED_REST * rest[0],
             )
@@ -72,25 +86,37 @@ class Walls(Constraint):
         return float(self.settings.room.wall_distance(motion.position[:2]))
 
     def report(self) -> list[dict[str, Any]]:
-        """Return one record for each tuning in use, from the hardest braking down."""
-        names: dict[Tuning, list[str]] = {}
-        for fit in self.fits.values():
-            names.setdefault(fit.tuning, []).append(fit.cluster.name)
-        records = []
-        for tuning in sorted(names, key=lambda tuning: -tuning.braking):
-            start = braking_distance(self.settings, tuning, np.array([tuning.top_speed])).item()
-            records.append(
-                {
-                    "clusters": names[tuning],
-                    "hover_margin_m": tuning.rest_distance,
-                    "stopping_distance_m": start - tuning.rest_distance,
-                    "gains": gains_report(tuning.horizontal),
-                }
-            )
-        return records
+        """Return one record, for the wall with the longest run-up."""
+        tuning, fits = self.tuning, self.fits.values()
+        ladder = tuning.ladder_across(max(_widths(fit).max() for fit in fits))
+        start = braking_distance(self.settings, tuning, ladder, np.array([tuning.top_speed]))
+        return [
+            {
+                "clusters": [fit.cluster.name for fit in fits],
+                "hover_margin_m": tuning.rest_distance,
+                "stopping_distance_m": start.item() - tuning.rest_distance,
+                "gains": gains_report(tuning.horizontal),
+                "ladder": [gains_report(rung) for rung in ladder],
+            }
+        ]
 
 
-def capped_walls(fit: Fit) -> Iterator[tuple[str, Pair, float]]:
+def capped_walls(fit: Fit) -> list[CappedWall]:
+    """Return a cluster's walls and caps, each with the rungs that it has the room to use."""
+    lines = list(_capped_lines(fit))
+    widths = _widths(fit, [normal for _, normal, _ in lines]).tolist()
+    ladders = map(fit.tuning.ladder_across, widths)
+    return [CappedWall(*line, ladder) for line, ladder in zip(lines, ladders, strict=True)]
+
+
+def _widths(fit: Fit, normals: list[Pair] | None = None) -> Array:
+    """Return the cluster's extent within its margins along each normal: by default, its walls'."""
+    cluster = fit.cluster
+    extents = np.array(normals or [w.normal for w in cluster.walls]) @ np.array(cluster.vertices).T
+    return np.asarray(np.ptp(extents, axis=1) - 2.0 * fit.tuning.position_margin)
+
+
+def _capped_lines(fit: Fit) -> Iterator[tuple[str, Pair, float]]:
     """Yield the name, normal and offset of each wall, and of a fan of caps across each corner.
 
     Two walls that meet at a sharp corner would each plan to brake with all of A_1, which together
@@ -111,14 +137,15 @@ def capped_walls(fit: Fit) -> Iterator[tuple[str, Pair, float]]:
             yield (wall if 2 * part <= parts else following).name, normal, offset
 
 
-def braking_distance(settings: Settings, tuning: Tuning, speeds: Array) -> Array:
+def braking_distance(settings: Settings, tuning: Tuning, ladder: Ladder, speeds: Array) -> Array:
     """Return how far from a wall the filter starts to brake a level vehicle that flies at it."""
-    levels, still = tuning.horizontal.levels, np.zeros_like(speeds)
+    still = np.zeros_like(speeds)
 
     def passes(distance: Array) -> Any:
-        return recursion([distance, -speeds, still, still], levels)[1] >= 0.0
+        margin, offset = best_rung(np.array([distance, -speeds, still, still]), ladder)
+        return (margin >= 1.0) & (offset >= 0.0)
 
-    near, far = still, still + distance_for(levels[0], tuning.top_speed)
+    near, far = still, still + distance_for(ladder[0].levels[0], tuning.top_speed)
     while not passes(far).all():
         far = 2.0 * far
     for _ in range(_BISECTIONS):

@@ -7,7 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.chain.recursion import Level, allowance, next_level
-from cbf_safety_filter.compiler import Array1, Array2, Array3, across, compilable, dot, kernel
+from cbf_safety_filter.compiler import (
+    Array1,
+    Array2,
+    Array3,
+    IndexGrid,
+    across,
+    compilable,
+    dot,
+    greatest_of,
+    kernel,
+)
+from cbf_safety_filter.multirotor.vehicle.chains import TILT_DROP
 
 _EPSILON, _AUTHORITY, _EDGE, _HALF_GAMMA = map(
     Level._fields.index, ("epsilon", "authority", "edge", "half_gamma")
@@ -15,7 +26,7 @@ _EPSILON, _AUTHORITY, _EDGE, _HALF_GAMMA = map(
 
 
 class Barriers(NamedTuple):
-    """A table's barriers, with one entry for each along the last axis."""
+    """A table's barriers, along the last axis: its rows, and then their other rungs."""
 
     weights: Array2
     """From the chains' states to each level's state, level after level."""
@@ -25,11 +36,15 @@ class Barriers(NamedTuple):
     """The least state at each level, in a recovery. Otherwise it is empty."""
     least: Array2
     """The least h at each level with which the cluster takes the state. It may be empty."""
+    ladders: IndexGrid
+    """For each row with rungs: their places from the hardest down, and last its own."""
+    most_tilt_drop: Array1
+    """For each place, as in ``Rung``."""
 
 
 @kernel
 def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
-    """Return h by level and row, and each row's offset c."""
+    """Return h by level and row, and each row's offset c, on the rung that flies."""
     levels = barriers.levels
     order, _, count = levels.shape
     # Each level's state is overwritten by its h, and the drift by the offset.
@@ -46,7 +61,27 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
                 h[i + 1, j], drift[j] = next_level(h[i + 1, j], drift[j], below, allowed, steepness)
             else:
                 drift[j] += allowed
-    return h, drift
+    return _on_best_rungs(barriers, h, drift, states[TILT_DROP])
+
+
+@compilable
+def _on_best_rungs(
+    barriers: Barriers, h: Array2, offsets: Array1, tilt_drop: float
+) -> tuple[Array2, Array1]:
+    """Give each row the values of its rung with the best margin, as ``best_rung`` defines it."""
+    levels, ladders, rows = barriers.levels, barriers.ladders, barriers.least.shape[1]
+    margins = np.empty(len(offsets))
+    for j in across(len(margins)):
+        upper = np.minimum(h[2, j] / levels[2, _EDGE, j], h[3, j] / levels[3, _EDGE, j])
+        margins[j] = np.minimum(h[1, j] / levels[1, _EDGE, j], upper)
+    if tilt_drop > 0.0:
+        margins[barriers.most_tilt_drop < tilt_drop] = -np.inf
+    best = greatest_of(margins, ladders)
+    heights = h[:, :rows].copy()
+    for k in across(len(best)):
+        row, rung = ladders[k, -1], best[k]
+        heights[:, row], offsets[row] = h[:, rung], offsets[rung]
+    return heights, offsets[:rows]
 
 
 @compilable

@@ -14,8 +14,8 @@ import numpy as np
 from cbf_safety_filter.chain.recursion import Level
 from cbf_safety_filter.compiler import Array2, Array3, Indices
 from cbf_safety_filter.multirotor.constraints.base import Constraint, Priority, Row, Thresholds
-from cbf_safety_filter.multirotor.core.barriers import Barriers
 from cbf_safety_filter.multirotor.core.conditions import Inputs
+from cbf_safety_filter.multirotor.core.ladders import with_rungs
 from cbf_safety_filter.multirotor.core.relaxation import Slacks
 from cbf_safety_filter.multirotor.core.thrust_band import BAND_ROWS, ThrustBand
 from cbf_safety_filter.multirotor.tuning.clusters import Fit, Tuned
@@ -99,11 +99,10 @@ class Table:
         self.local = frozenset(index for index, entry in enumerate(entries) if entry.is_local)
         """The rows that another cluster would replace."""
         self.inside, keep, self.recovered, self.start, handover = thresholds
-        nothing = np.empty((0, len(entries)))
-        self.barriers = Barriers(weights.reshape(STATE_COUNT, -1), levels, nothing, nothing)
+        self.recovering = with_rungs([entry.row.rungs for entry in entries], weights, levels, eased)
+        self.barriers = self.recovering._replace(eased=self.recovering.least)
         self.keeping = self.barriers._replace(least=keep)
         self.taking_over = self.barriers._replace(least=handover)
-        self.recovering = self.barriers._replace(eased=eased)
 
         groups = [entry.group for entry in entries]
         chains = np.array([chain for chain, _ in groups])

@@ -15,7 +15,7 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Indices, compilable, floats
 from cbf_safety_filter.multirotor.constraints.base import Priority, Row
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, STEEPEST_RISE, Tuning
-from cbf_safety_filter.multirotor.vehicle.chains import TILT, VERTICAL
+from cbf_safety_filter.multirotor.vehicle.chains import TILT, TILT_DROP, VERTICAL
 
 BAND_ROWS = tuple(
     (Row(name=name, states=(), input={VERTICAL: sign}, levels=()), priority)
@@ -28,6 +28,8 @@ BAND_ROWS = tuple(
 """The bound on sinking, the bound on rising, and the cap on the thrust below the floor."""
 _NO_BOUND = 1e9
 """An offset, in m/s^2, at which a row never binds."""
+_NEAR_FULL_TILT = 4.0
+"""The power of x3 by which sinking is withheld for braking, so that moderate tilts lose little."""
 _LEVEL = 1e-9
 """An x3, in m/s^2, that stands for none."""
 
@@ -36,6 +38,7 @@ class ThrustBand(NamedTuple):
     """The band at full tilt, and the places in a table of the rows that concern it."""
 
     sink: float
+    braking_sink: float
     rise: float
     full_tilt: float
     sink_row: int
@@ -50,9 +53,8 @@ class ThrustBand(NamedTuple):
         """``rows`` are the places of ``BAND_ROWS``, and ``pushes`` each barrier's vertical part."""
         sink_row, rise_row, cap_row = rows
         up, down = (np.flatnonzero(sign * pushes > 0.0).astype(np.int64) for sign in (1.0, -1.0))
-        return ThrustBand(
-            tuning.sink, tuning.rise, tuning.acceleration, sink_row, rise_row, cap_row, up, down
-        )
+        sizes = tuning.sink, tuning.braking_sink, tuning.rise, tuning.acceleration
+        return ThrustBand(*sizes, sink_row, rise_row, cap_row, up, down)
 
 
 @compilable
@@ -64,8 +66,11 @@ def with_band(
     Below the floor nothing may add thrust, and the vertical acceleration is at most ``cap``.
     """
     offsets = barriers.copy()
-    levelness = band.full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
-    sink, rise = min(band.sink * levelness, DEEPEST_SINK), min(band.rise * levelness, STEEPEST_RISE)
+    full_tilt = band.full_tilt - float(states[TILT_DROP])
+    levelness = full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
+    withheld = (band.sink - band.braking_sink) / max(levelness, 1.0) ** _NEAR_FULL_TILT
+    sink = min(max(band.sink * levelness - withheld, 0.0), DEEPEST_SINK)
+    rise = min(band.rise * levelness, STEEPEST_RISE)
     for row in floats(band.downward):
         sink = max(sink, -offsets[row])
     for row in floats(band.upward):

@@ -28,7 +28,7 @@ class TiltLowering(NamedTuple):
     """The constants of ``shortfall_after``."""
 
     effort: Array2
-    """By rotor: the share of its thrust that ``least_lift`` takes; and more per trim, in x and y."""
+    """By rotor: the share of its thrust that ``least_lift`` takes, and more per unit of trim."""
     acceleration: float
     most_drop: float
     per_tick: float

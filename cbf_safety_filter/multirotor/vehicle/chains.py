@@ -17,6 +17,7 @@ from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unfor
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
     Motion,
+    Pair,
     Vector,
     distance,
     rotor_plane,
@@ -25,9 +26,9 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 
 # Where each quantity stands in `Chains.states`. Those of the horizontal chain have an x and a y.
 POSITION, VELOCITY, TILT, JERK, WIND = range(0, 10, 2)
-HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP = range(10, 14)
+HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP = range(10, 15)
 # The doubt in the position: in every horizontal direction, in x and y beyond that, and in height.
-DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, ONE = range(14, 19)
+DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, ONE = range(15, 20)
 STATE_COUNT = ONE + 1
 # Where each chain's input stands: the snap, which has an x and a y, and two accelerations.
 SNAP, VERTICAL, YAW = 0, 2, 3
@@ -57,9 +58,9 @@ def is_upset(motion: Motion) -> bool:
 
 @compilable
 def as_chains(
-    model: Model, disturbance: Disturbance, motion: Motion, floor_drop: float, doubt: Vector
+    model: Model, disturbance: Disturbance, motion: Motion, drops: Pair, doubt: Vector
 ) -> Chains:
-    """Return the chains of a vehicle that is not upset. The floor is ``floor_drop`` lower."""
+    """Return the chains of a vehicle that is not upset, with the floor and x3's bound lowered."""
     (x, y, z), (vx, vy, vz), orientation, (p, q, r) = motion
     bx, by, bz = thrust_axis(orientation)
     (xx, xy, xz), (yx, yy, yz) = rotor_plane(orientation)
@@ -86,7 +87,7 @@ def as_chains(
     all_round = min(doubt[0], doubt[1])
     doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2]
     return Chains(
-        np.array(horizontal + disturbance.wind + (z, vz, r, floor_drop) + doubts + (1.0,)),
+        np.array(horizontal + disturbance.wind + (z, vz, r) + drops + doubts + (1.0,)),
         np.array(drift),
         dot(np.array(per_acceleration), model.effects),
     )
