@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,38 +22,50 @@ class Minorant(NamedTuple):
 
     constant: float
     weights: Array
+    swing: float
+    """The greatest that the terms in x_2 .. x_n can be, along any direction."""
 
     @staticmethod
-    def under(vertices: Vertices, weights: Array) -> Minorant:
+    def under(vertices: Vertices, extremes: Array, weights: Array) -> Minorant:
         """Return the highest with these weights. It is valid however they were found."""
-        return Minorant(float((vertices.offsets - weights @ vertices.states).min()), weights)
+        constant = (vertices.offsets - weights @ vertices.states).min()
+        return Minorant(float(constant), weights, float((weights[1:] @ extremes).max()))
 
-    def at(self, states: Array) -> Array:
-        return np.asarray(self.constant + self.weights @ states)
+    def mean(self, gap: Any, overlap: Any) -> Any:
+        """Bound the mean c of rows with this mean distance, and this length of mean normal."""
+        return self.constant + self.weights[0] * gap - self.swing * overlap
 
 
-def highest_at(vertices: Vertices, state: Array) -> Minorant:
-    """Return the minorant that is highest at one y, or nearly."""
+def best_minorant(vertices: Vertices, extremes: Array, gap: float, overlap: float) -> Minorant:
+    """Return the minorant whose ``mean`` is greatest, or nearly."""
     from scipy.optimize import linprog  # Slow to import, and only `check` needs it.
 
     states, _, offsets = vertices
     demand = max(-float(offsets.min()), 1.0)
     ranges = np.abs(states).max(axis=1)
-    bounds = [(None, None), *((0.0, _STEEPEST * demand / r if r else 0.0) for r in ranges)]
+    # The unknowns are the constant, the swing and the weights.
+    cost = np.array([-1.0, overlap, -gap, *np.zeros(len(extremes))])
+    bounds = [(None, None), (0.0, None)]
+    bounds += [(0.0, _STEEPEST * demand / size if size else 0.0) for size in ranges]
     chosen = np.linspace(0, len(offsets) - 1, _CUTS).astype(np.intp)
+    cuts = [([1.0, 0.0, *states[:, each]], offsets[each]) for each in chosen]
     weights = np.zeros(len(states))
     for _ in range(_MOST_ROUNDS):
-        rows = np.vstack([np.ones(len(chosen)), states[:, chosen]]).T
-        cost = -np.insert(state, 0, 1.0)
-        answer = linprog(cost, rows, offsets[chosen], bounds=bounds, method="highs").x
+        answer = linprog(cost, *zip(*cuts, strict=True), bounds=bounds, method="highs").x
         if answer is None:
             break
-        weights = np.maximum(answer[1:], 0.0)
+        weights = np.maximum(answer[2:], 0.0)
         excess = answer[0] + weights @ states - offsets
-        if excess.max() < _TOLERANCE * demand:
+        swings = weights[1:] @ extremes - answer[1]
+        if excess.max() + overlap * swings.max() < _TOLERANCE * demand:
             break
-        # The worst of each stretch of the grid, since the very worst are all neighbours.
-        stretches = np.array_split(np.arange(len(excess)), min(_CUTS, len(excess)))
-        worst = np.array([each[0] + excess[each[0] : each[-1] + 1].argmax() for each in stretches])
-        chosen = np.concatenate([chosen, worst[excess[worst] > 0.0]])
-    return Minorant.under(vertices, weights)
+        cuts += [([1.0, 0.0, *states[:, each]], offsets[each]) for each in _worst(excess)]
+        cuts += [([0.0, -1.0, 0.0, *extremes[:, each]], 0.0) for each in _worst(swings)]
+    return Minorant.under(vertices, extremes, weights)
+
+
+def _worst(excess: Array) -> list[int]:
+    """Return the greatest excess in each stretch of a grid: the very worst are all neighbours."""
+    stretch = len(excess) // _CUTS + 1
+    places = (i + int(excess[i : i + stretch].argmax()) for i in range(0, len(excess), stretch))
+    return [place for place in places if excess[place] > 0.0]

@@ -38,6 +38,15 @@ class Envelope(NamedTuple):
         """The greatest lengths of x_2 .. x_n."""
         return np.array(self.bounds) / self.inscribed
 
+    def extremes(self) -> Array:
+        """Return columns of x_2 .. x_n. Along any direction, each safe state is under one."""
+        ticks = np.linspace(-self.radii[:-1], self.radii[:-1], _STEPS + 1).T
+        least, most = (
+            [axis.ravel() for axis in np.meshgrid(*ends)] for ends in (ticks[:, :-1], ticks[:, 1:])
+        )
+        last = self.most_last(least)
+        return np.array([*most, last])[:, last > -np.inf]
+
     def most_last(self, least: Sequence[Array]) -> Array:
         """Return the greatest x_n along any direction, given the least of the states below it."""
         most = np.full(len(least[-1]), np.inf)
