@@ -249,6 +249,8 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         least_acceleration=least_acceleration,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
+        if proved:
+            return tune(settings, proved=False)
         raise UntunableError(
             f"limits.speed is {limits.speed:g} m/s, but this vehicle and timing need a margin of "
             f"{limits.speed - tuning.top_speed:.2f} m/s below it, which leaves too little to fly"
