@@ -28,8 +28,6 @@ BAND_ROWS = tuple(
 """The bound on sinking, the bound on rising, and the cap on the thrust below the floor."""
 _NO_BOUND = 1e9
 """An offset, in m/s^2, at which a row never binds."""
-_NEAR_FULL_TILT = 4.0
-"""The power of x3 by which sinking is withheld for braking, so that moderate tilts lose little."""
 _LEVEL = 1e-9
 """An x3, in m/s^2, that stands for none."""
 
@@ -38,7 +36,6 @@ class ThrustBand(NamedTuple):
     """The band at full tilt, and the places in a table of the rows that concern it."""
 
     sink: float
-    braking_sink: float
     rise: float
     full_tilt: float
     sink_row: int
@@ -53,7 +50,7 @@ class ThrustBand(NamedTuple):
         """``rows`` are the places of ``BAND_ROWS``, and ``pushes`` each barrier's vertical part."""
         sink_row, rise_row, cap_row = rows
         up, down = (np.flatnonzero(sign * pushes > 0.0).astype(np.int64) for sign in (1.0, -1.0))
-        sizes = tuning.sink, tuning.braking_sink, tuning.rise, tuning.acceleration
+        sizes = tuning.sink, tuning.rise, tuning.acceleration
         return ThrustBand(*sizes, sink_row, rise_row, cap_row, up, down)
 
 
@@ -68,9 +65,7 @@ def with_band(
     offsets = barriers.copy()
     full_tilt = band.full_tilt - float(states[TILT_DROP])
     levelness = full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
-    withheld = (band.sink - band.braking_sink) / max(levelness, 1.0) ** _NEAR_FULL_TILT
-    sink = min(max(band.sink * levelness - withheld, 0.0), DEEPEST_SINK)
-    rise = min(band.rise * levelness, STEEPEST_RISE)
+    sink, rise = min(band.sink * levelness, DEEPEST_SINK), min(band.rise * levelness, STEEPEST_RISE)
     for row in floats(band.downward):
         sink = max(sink, -offsets[row])
     for row in floats(band.upward):

@@ -55,15 +55,13 @@ _UNPROVED_SNAP = 1.25
 _SNAP_PER_BANDWIDTH = 0.025
 """A_3 is at most this times the greatest x3 and k_4 squared."""
 _SINK = 0.14
-"""The share of x3 that a shortfall in vertical thrust may cost."""
+"""The share of the weight by which vertical thrust may fall short at full tilt."""
 _RISE_SHARE, _MOST_RISE = 0.6, 0.25
 """It may exceed the weight by this share of the spare thrust, and by this share of the weight."""
 _CLIMB_RESERVE = 0.1
 """The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
 _VERTICAL_SHARE = 0.7
 """The share of the vertical acceleration that braking, or one sigma of noise, may ask for."""
-_BRAKING_SINK = _VERTICAL_SHARE * _SINK
-"""The share of the weight by which it may fall short at full tilt: what the ceiling plans with."""
 _RESERVE_PER_RISE = 0.83
 """The share of the rise that an unbalanced vehicle must keep. The floor plans with less."""
 _LEAST_LOWERED_BRAKING = 0.8
@@ -73,7 +71,7 @@ _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 _LEAST_BRAKING = 0.1
 """The share of the greatest x3, or of 1 m/s^2, that must be left to brake with."""
 _CUSHION_SHARE = 0.75
-"""The share of the worst error in the acceleration, from sinking and wind, that is absorbed."""
+"""The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
 _JERK_CUSHION = 2.5
 """The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so as not to hinder braking."""
 _POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
@@ -121,9 +119,7 @@ class Tuning:
     yaw_rate: float
     sink: float
     rise: float
-    """The vertical accelerations allowed, times x3 over its bound."""
-    braking_sink: float
-    """The less sinking that is allowed at full tilt, where the braking needs all of x3."""
+    """The vertical accelerations allowed at full tilt."""
     position_margin: float
     """Added to every wall, the floor and the ceiling, for noise."""
     tilting: float
@@ -176,7 +172,7 @@ class Tuning:
 
     def tilt_drop_borne(self, rung: Gains) -> float:
         """Return how far the bound on x3 may be lowered before a rung brakes too hard for it."""
-        unused = (self.braking - rung.levels[0].authority) / (1.0 - _BRAKING_SINK)
+        unused = (self.braking - rung.levels[0].authority) / (1.0 - _SINK)
         return unused + _SPARE_BEYOND_WIND * self.acceleration
 
 
@@ -202,7 +198,7 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
     wind = uncertainty.wind_acceleration / GRAVITY
     least_lift = 1.0 + min(max(_RESERVE_PER_RISE * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
     spare_braking = max(recipe.braking - _LEAST_LOWERED_BRAKING, 0.0)
-    least_acceleration = acceleration - spare_braking / (1.0 - _BRAKING_SINK)
+    least_acceleration = acceleration - spare_braking / (1.0 - _SINK)
     leaning = math.hypot(1.0, least_acceleration / INSCRIBED / GRAVITY)
     level_lift = least_lift + wind
     imbalance = _covered_imbalance(settings, airframe, level_lift * leaning)
@@ -216,13 +212,13 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
     if shared.jerk <= 0.0:
         raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
     horizontal = shared.gains
-    _, second, third, fourth = horizontal.levels
+    ladder, fourth = recipe.ladder(most_snap), horizontal.levels[3]
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     slowest, fastest = _FORCE_BANDWIDTH_RANGE
     tuning = Tuning(
         horizontal=horizontal,
-        ladder=recipe.ladder(most_snap),
+        ladder=ladder,
         floor=_vertical_gains(settings, dead_time, rise),
         ceiling=_vertical_gains(settings, dead_time, sink),
         yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
@@ -230,12 +226,10 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         tilt_deg=math.degrees(tilt),
         speed=limits.speed * INSCRIBED,
         acceleration=acceleration,
-        jerk=second.authority
-        + max(second.authority, _JERK_CUSHION * third.authority / fourth.slope),
+        jerk=_jerk_bound(horizontal, ladder[0]),
         yaw_rate=yaw_rate,
         sink=sink,
         rise=rise,
-        braking_sink=GRAVITY * _BRAKING_SINK,
         position_margin=_LEAST_POSITION_MARGIN + NOISE_SIGMAS * uncertainty.position_noise,
         tilting=tilting,
         yawing=yawing,
@@ -314,7 +308,8 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     uncertainty = settings.uncertainty
     wind = uncertainty.wind_acceleration
     spare = max(wind + _SPARE_BEYOND_WIND * acceleration, _LEAST_SPARE * acceleration)
-    if acceleration * (1.0 - _SINK) - spare < _LEAST_BRAKING * max(acceleration, 1.0):
+    braking = acceleration * (1.0 - _SINK) - spare
+    if braking < _LEAST_BRAKING * max(acceleration, 1.0):
         raise UntunableError(
             f"the tilt that limits.tilt_deg ({settings.limits.tilt_deg:g}) and the thrust allow "
             f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
@@ -328,11 +323,19 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
     return Recipe(
-        braking=acceleration * (1.0 - _BRAKING_SINK) - spare,
-        cushion=_CUSHION_SHARE * (acceleration * _SINK + spare),
+        braking=braking,
+        cushion=_CUSHION_SHARE * (acceleration - braking),
         snap=snap,
         slopes=(k1, k2, min(k3, k4), k4),
     )
+
+
+def _jerk_bound(shared: Gains, hardest: Gains) -> float:
+    """Return a bound on x4 that clears all that a wall or the speed limit may ask of it."""
+    _, second, third, fourth = shared.levels
+    clearance = max(second.authority, _JERK_CUSHION * third.authority / fourth.slope)
+    at_edge = hardest.levels[1].authority + hardest.levels[3].edge + fourth.edge
+    return max(second.authority + clearance, at_edge)
 
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:

@@ -18,8 +18,10 @@ _GENTLEST_SHARE, _SEARCH_STEPS = 0.05, 20
 """The last rung is the one that rests nearest, of those that brake this hard; and its search."""
 _DISTINCT = 1.25
 """A rung is worth its cost only if it differs from the next by this factor."""
-_SPRINT = 1.5
+_SPRINT = 2.0
 """The factor on A_3 and on the cushion of one more rung, which starts to brake later."""
+_SPRINT_CUSHIONS = 3.0
+"""It gains little unless A_1 is over this many cushions, as it is at a steep tilt."""
 _RUN_UP_CUSHIONS = 1.75
 """A rung needs a width at which two facing walls can both ask for its A_1 and this much more."""
 
@@ -57,7 +59,7 @@ class Recipe:
             for share in _BRAKING_SHARES
             if share == 1.0 or share * base.braking > _DISTINCT * gentlest.braking
         ]
-        if most_snap > _DISTINCT * base.snap:
+        if most_snap > _DISTINCT * base.snap and base.braking > _SPRINT_CUSHIONS * base.cushion:
             factor = min(_SPRINT, most_snap / base.snap)
             rungs.insert(
                 0, replace(rungs[0], snap=factor * base.snap, cushion=factor * base.cushion)
