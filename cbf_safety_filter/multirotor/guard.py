@@ -15,12 +15,12 @@ from cbf_safety_filter.multirotor.sensing import causes
 from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.checks import Sample
 from cbf_safety_filter.multirotor.sensing.lateness import WINDOW, Lateness
+from cbf_safety_filter.multirotor.sensing.mounting import at_centre
+from cbf_safety_filter.multirotor.sensing.reckoning import reckon
 from cbf_safety_filter.multirotor.sensing.screen import OUTSIDE, RESET_TIME
 from cbf_safety_filter.multirotor.sensing.track import NO_DOUBTS, Situation, Track
 from cbf_safety_filter.multirotor.tick import Answer, first_motors, tick
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.sensing.mounting import at_centre
-from cbf_safety_filter.multirotor.sensing.reckoning import reckon
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import MEMORY, settled
 

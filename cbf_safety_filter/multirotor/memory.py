@@ -9,6 +9,8 @@ from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
 from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.machine import Phase
+from cbf_safety_filter.multirotor.modes.reserve import UNSEEN, Reserve
+from cbf_safety_filter.multirotor.modes.upset import Upset
 from cbf_safety_filter.multirotor.outlook import Belief
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
@@ -25,6 +27,8 @@ class Course(NamedTuple):
     """Where the filter's own pilot is holding the vehicle."""
     drops: Pair = (0.0, 0.0)
     """How far the floor is lowered; and the bound on x3, if that is positive."""
+    upset: Upset | None = None
+    reserve: Reserve = UNSEEN
 
     def after_jump(self) -> Course:
         """Return what is still true once the state estimate has been reset."""
