@@ -19,6 +19,7 @@ class NodeOptions:
     link: str = "plain"
     frame_id: str = "map"
     twist_frame: str = "body"
+    use_covariance: bool = True
     nominal_timeout: float = 0.1
     state_timeout: float = Settings.state_timeout
     px4: Px4Options = field(default_factory=Px4Options)
@@ -36,6 +37,9 @@ NODE_KEYS = (
         NodeOptions.frame_id),
     Key("twist_frame", "string", "", "Frame of the twist in `odom`, both linear and angular.",
         NodeOptions.twist_frame, choices=("body", "world")),
+    Key("use_covariance", "bool", "",
+        "Keep three standard deviations of the position, from `odom` or from PX4, as margin.",
+        NodeOptions.use_covariance),
     Key("nominal_timeout", "float", "s",
         "Age at which a nominal command is dropped and the filter brakes to a hover.",
         NodeOptions.nominal_timeout, low=0.001, high=10.0, hint=_SECONDS),

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor import Result, SafetyFilter, State, Status
+from cbf_safety_filter.multirotor import Finding, Result, SafetyFilter, State, Status
 from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
 from cbf_safety_filter.ros.supervision.sample import Sample
-from cbf_safety_filter.ros.supervision.timing import StampReader, Timeline
+from cbf_safety_filter.ros.supervision.timing import Pace, StampReader, Timeline
 
 
 class Supervisor:
@@ -25,6 +25,9 @@ class Supervisor:
         self.state_fresh = self.nominal_fresh = False
         self.state_age = self.step_time = 0.0
         self.missed_ticks = 0
+        self.dated = True
+        """Whether the timeline keeps pace with the vehicle's own time."""
+        self._pace = Pace()
         self._period = 1.0 / safety.settings.rate
         self._stamps = StampReader(timeline)
         self._state: State | None = None
@@ -51,7 +54,13 @@ class Supervisor:
             return
         if stamp <= 0.0 or self._stamps.foreign:
             self.faults.note(Fault.STAMP_CLOCK, self._stamp_trouble(stamp))
+        self.dated = self._pace.is_kept(stamp, self.timeline.now)
         self._take(sample, taken, resets)
+
+    def change_source(self) -> None:
+        """Say that the samples now come from another sender."""
+        self._stamps.reset()
+        self._note_jump("the state now comes from another topic")
 
     def on_aged_state(self, sample: Sample, age: float, resets: int) -> bool:
         """Take a sample from a link that reads its own stamps. Return whether it was usable."""
@@ -113,6 +122,10 @@ class Supervisor:
         started = time.perf_counter()
         result = self._step(self._state, obey) if self.state_fresh else self.safety.descend()
         self.result, self.step_time = result, time.perf_counter() - started
+        for finding, cause in result.faults.items():
+            self.faults.note(Fault(finding.value), cause)
+        if Finding.STATE_LOST in result.faults:
+            self.state_fresh = False
         if result.active == "solver failure":
             self.faults.note(Fault.SOLVER, "the filter's own braking command was sent")
         elif result.status is Status.RELAXED:
@@ -140,12 +153,9 @@ class Supervisor:
         return usable
 
     def _take(self, sample: Sample, taken: float, resets: int | None) -> None:
-        if self.sample is not None:
-            if resets != self._resets:
-                self._note_jump("the estimator reports a reset")
-            elif not sample.follows(self.sample, taken - self.state_time):
-                self._note_jump("the state changed faster than a vehicle can move")
-        self.sample, self._state, self.state_time = sample, State(*sample), taken
+        if self.sample is not None and resets != self._resets:
+            self._note_jump("the estimator reports a reset")
+        self.sample, self._state, self.state_time = sample, sample.as_state(), taken
         self._resets = resets
         stale = self.timeline.now - taken > self.options.state_timeout
         self._state_trouble = "samples arrive, but their stamps are that old" if stale else ""
@@ -157,7 +167,7 @@ class Supervisor:
         nominal = self._nominal if obey and self.nominal_fresh else None
         age = min(self.state_age, self.options.state_timeout)
         try:
-            return self.safety.step(state, nominal, age, elapsed=self._elapsed)
+            return self.safety.step(state, nominal, age, elapsed=self._elapsed, dated=self.dated)
         except StateError as error:
             self.reject_state(str(error))
             self.state_fresh = False
