@@ -33,7 +33,7 @@ from cbf_safety_filter.sim.loop import Filter
 
 MakeFilter = Callable[[Settings], Filter]
 
-FIRST_GUESS = Gains(2.8, 2.8, 6.0, 15.0, 25.0, 2.5, 5.0, 0.24, 0.2, 0.12, 0.09, 0.25)
+FIRST_GUESS = Gains(3.31, 5.5, 2.49, 19.1, 51.5, 3.18, 5.18, 0.12, 0.11, 0.03, 0.03)
 TUNED = Gains(
     wall_pole=3.31,
     wall_speed_pole=5.5,
@@ -46,7 +46,6 @@ TUNED = Gains(
     height_margin_m=0.133,
     speed_margin=0.0488,
     tilt_margin=0.0421,
-    vertical_acceleration=0.227,
 )
 """What ``--tune`` printed."""
 
@@ -64,7 +63,7 @@ def hall() -> Settings:
 def attack(make_filter: MakeFilter, scale: float, seed: int) -> Outcome:
     """One hostile flight; the hourglass and the hall take ten seeds each in turn."""
     settings = hall() if seed // 10 % 2 else shipped("x500")
-    return Attack(seed, _DURATION, scale).outcome(settings, make_filter)
+    return Attack(seed, _DURATION, scale, awkward=scale > 0.0).outcome(settings, make_filter)
 
 
 def approach(make_filter: MakeFilter) -> tuple[float, float]:
@@ -121,7 +120,7 @@ def tune(trials: int) -> Gains:
 
 def column(make_filter: MakeFilter, flights: int, jobs: int | None) -> dict[str, str]:
     cells = {}
-    for title, scale in (("Exact model", 0.0), ("Model error and noise", 1.0)):
+    for title, scale in (("Exact model", 0.0), ("In the envelope", 1.0)):
         outcomes = run_seeds(partial(attack, make_filter, scale), range(flights), jobs)
         counts = sum((outcome.status_counts for outcome in outcomes), Counter[Status]())
         broken = sum(bool(outcome.breaches) for outcome in outcomes)
