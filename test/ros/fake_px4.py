@@ -300,4 +300,5 @@ class Autopilot:
             velocity=np.float32([motion.vy, motion.vx, -motion.vz]),
             angular_velocity=np.float32([motion.wx, -motion.wy, -motion.wz]),
             reset_counter=self.resets % 256,
+            position_variance=np.float32(self.position_variance),
         )

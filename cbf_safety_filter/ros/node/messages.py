@@ -6,12 +6,13 @@ from array import array
 from collections.abc import Iterable
 
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.ros.supervision.rotation import inverse, rotate
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.ros.supervision.sample import Sample, deviations
 
 
 def seconds(stamp: Time) -> float:
@@ -25,15 +26,23 @@ def stamp_at(nanoseconds: int) -> Time:
     return Time(sec=sec, nanosec=nanosec)
 
 
-def read_odometry(message: Odometry, twist_frame: str) -> Sample:
+def read_odometry(message: Odometry, options: NodeOptions) -> Sample:
     """Return the sample, with velocity in the world frame and rates in the body frame."""
     pose, twist = message.pose.pose, message.twist.twist
     p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
     position, orientation = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
     linear, angular = (v.x, v.y, v.z), (w.x, w.y, w.z)
-    if twist_frame == "body":
-        return Sample(position, rotate(orientation, linear), orientation, angular)
-    return Sample(position, linear, orientation, rotate(inverse(orientation), angular))
+    variances = message.pose.covariance[:15:7].tolist()
+    std = deviations(*variances) if options.use_covariance and any(variances) else None
+    if options.twist_frame == "body":
+        return Sample(position, rotate(orientation, linear), orientation, angular, std)
+    return Sample(position, linear, orientation, rotate(inverse(orientation), angular), std)
+
+
+def read_pose(message: PoseStamped) -> Sample:
+    """Return a sample with no twist."""
+    p, q = message.pose.position, message.pose.orientation
+    return Sample.of_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
 
 class OdometryWriter:
@@ -50,7 +59,8 @@ class OdometryWriter:
         message.header.stamp = stamp_at(nanoseconds)
         pose, twist = message.pose.pose, message.twist.twist
         p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
-        position, linear, orientation, angular = sample
+        position, linear, orientation, angular, std, _ = sample
+        message.pose.covariance[:15:7] = [each * each for each in std or (0.0, 0.0, 0.0)]
         if self._body_twist:
             linear = rotate(inverse(orientation), linear)
         else:

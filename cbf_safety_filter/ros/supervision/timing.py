@@ -11,6 +11,8 @@ Clock = Callable[[], float]
 _SYSTEM_STEP_S = 0.02
 # How fast two clocks may drift apart. A backlog of messages grows faster than this.
 _DRIFT = 0.05
+_PACE_WINDOW_S, _PACE_ERROR = 0.5, 0.05
+"""Stamps that gain or lose this share on the timeline, in each of two windows, are off its pace."""
 
 
 class Timeline:
@@ -120,3 +122,19 @@ class StampReader:
             return True
         stream_stopped = self._timeline.now - self._arrival >= min(2.5 * self._interval, limit)
         return stream_stopped and stamp > self._rejected
+
+
+class Pace:
+    """Tells whether the stamps advance as the timeline does. A slow simulation's do not."""
+
+    def __init__(self) -> None:
+        self._stamp = self._arrival = -math.inf
+        self._windows_off = 0
+
+    def is_kept(self, stamp: float, now: float) -> bool:
+        """Take a sample's stamp as it arrives. Stamps of zero say nothing."""
+        if stamp > 0.0 and (waited := now - self._arrival) >= _PACE_WINDOW_S:
+            off = abs(stamp - self._stamp - waited) > _PACE_ERROR * waited
+            self._windows_off = self._windows_off + 1 if off else 0
+            self._stamp, self._arrival = stamp, now
+        return self._windows_off < 2
