@@ -47,7 +47,7 @@ def tick(
     if descent is not None:
         phase = phase.after(Event.STATE_BACK)
     if phase.mode not in _WITH_FLOOR:
-        phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
+        phase = design.ground.follow(phase, motion, command, estimate, elapsed)
 
     # Learn from the state.
     if motors is None or sent is None:

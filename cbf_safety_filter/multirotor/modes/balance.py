@@ -20,6 +20,8 @@ from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector, clamp
 _HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 3.0
 """A first command in the air may be a trimmed hover if its lift is in this range, and its torque
 is within this many times the stated imbalance."""
+_SKIMMING = 0.5
+"""m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
 _TINY = 1e-9
 """A lift or a bound that stands for none."""
 
@@ -42,7 +44,7 @@ class Balance:
     def on_legs(
         self, before: Estimate, learnt: Estimate, motion: Motion, sent: Array1, command: Array1
     ) -> Estimate:
-        """Return what is known of a vehicle that is asked to lift: its trim, and no more.
+        """Return what is known of a vehicle that is asked to lift: mostly, its trim.
 
         ``learnt`` is what the observers made of this tick. The ground's push is no wind or lift.
         """
@@ -51,6 +53,8 @@ class Balance:
             if self._ground.is_low(motion, sent):
                 return self._believed(command)
             trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
+        elif math.hypot(*motion.velocity[:2]) > _SKIMMING:
+            return learnt._replace(disturbance=learnt.disturbance._replace(strength=1.0), flown=0.0)
         return _with_trim(trim)._replace(
             spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
         )

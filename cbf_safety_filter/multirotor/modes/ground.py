@@ -8,6 +8,7 @@ from dataclasses import replace
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.modes.fall import BRISK_SINK, FallWatch
 from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
+from cbf_safety_filter.multirotor.sensing.observer import Estimate
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -35,6 +36,9 @@ _STALLED_SHARE = 0.6
 """The share of ``DESCENT_SPEED`` under which a descent has stalled."""
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
 """A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
+_BUMP_SHARE, _STEADY_DESCENT = 0.55, 0.2
+"""It ends at once if this share of ``DESCENT_SPEED`` is lost unforeseen, after so many seconds of
+descent. A vehicle whose rotors still carry most of it is easily rolled over one foot."""
 _LONGEST_STALL = 3.0
 """Seconds after which a stalled landing ends even with no sign of support."""
 _LONGEST_HOP = 1.0
@@ -58,6 +62,7 @@ class GroundWatch:
         self._time_to_fall = (
             _FALL_TIME + slowing + self._still_speed / ((1.0 - _IDLE_SHARE) * GRAVITY)
         )
+        self._bump = max(_BUMP_SHARE * DESCENT_SPEED, _STILL_SIGMAS * uncertainty.velocity_noise)
         self._falls = FallWatch(settings, self._still_speed)
 
     def is_still(self, motion: Motion) -> bool:
@@ -74,7 +79,7 @@ class GroundWatch:
         return float(command.sum()) < self._cannot_lift and self.is_still(motion)
 
     def follow(
-        self, phase: Phase, motion: Motion, command: Array1 | None, strength: float, elapsed: float
+        self, phase: Phase, motion: Motion, command: Array1 | None, estimate: Estimate, elapsed: float
     ) -> Phase:
         """Return the phase that this state and command show."""
         if phase.mode is Mode.START:
@@ -82,7 +87,7 @@ class GroundWatch:
         elif phase.mode is Mode.UNSURE:
             phase = self._watch_for_a_fall(phase, motion, command, elapsed)
         elif phase.mode is Mode.LANDING:
-            phase = self._watch_for_touchdown(phase, motion, strength, elapsed)
+            phase = self._watch_for_touchdown(phase, motion, estimate, elapsed)
         elif phase.mode is Mode.LANDED:
             phase = self._stay_down(phase, motion, command, elapsed)
         elif phase.mode is Mode.GROUND:
@@ -159,14 +164,17 @@ class GroundWatch:
         return phase.after(Event.COMMAND_LOST) if command is None else phase
 
     def _watch_for_touchdown(
-        self, phase: Phase, motion: Motion, strength: float, elapsed: float
+        self, phase: Phase, motion: Motion, estimate: Estimate, elapsed: float
     ) -> Phase:
         """The ground stops the descent, and takes weight that is credited to the rotors."""
-        if abs(motion.velocity[2]) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength:
-            return replace(phase, timer=0.0, free_strength=strength)
+        climb, strength = motion.velocity[2], estimate.disturbance.strength
+        if abs(climb) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength:
+            descended = phase.descended + elapsed if climb < 0.0 else 0.0
+            return replace(phase, timer=0.0, free_strength=strength, descended=descended)
         timer = phase.timer + elapsed
+        bumped = estimate.velocity_error[2] > self._bump and phase.descended > _STEADY_DESCENT
         supported = strength > _TOUCHDOWN_SUPPORT * phase.free_strength
-        if timer > (_TOUCHDOWN_TIME if supported else _LONGEST_STALL):
+        if bumped or timer > (_TOUCHDOWN_TIME if supported else _LONGEST_STALL):
             return replace(phase.after(Event.TOUCHED_DOWN), on_trial=2.0 * self._time_to_fall)
         return replace(phase, timer=timer)
 

@@ -46,7 +46,7 @@ class Event(Enum):
     LAND = "`land()`"
     THRUST_SPENT = "The thrust reserve is spent"
     RESUME = "`resume()`"
-    TOUCHED_DOWN = "The descent has stalled"
+    TOUCHED_DOWN = "The descent has stopped with a bump, or stalled"
     FELL = "It falls just after it began to idle, or falls freely above the floor"
     PILOT_IDLED = "The command has stayed low"
     STATE_LOST = "`descend()`"
@@ -103,6 +103,8 @@ class Phase:
     timer: float = 0.0
     free_strength: float = 0.0
     """The lift's strength when a landing last descended freely."""
+    descended: float = 0.0
+    """Seconds for which it had then been descending."""
     on_trial: float = 0.0
     """Seconds for which a vehicle that has been left to idle may yet prove to be in the air."""
     sink: Sink | None = None
