@@ -79,7 +79,9 @@ def dash(settings: Settings, conditions: Conditions | None = None) -> Stop:
     settings = replace(settings, room=FIELD)
     safety, slope = SafetyFilter(settings), math.tan(math.radians(settings.limits.tilt_deg))
     top, braking = safety.tuning.top_speed, safety.tuning.braking
-    start = Motion.level(_WALL - top * (_CRUISE + top / braking), 0.0, _HEIGHT)._replace(vx=0.9 * top)
+    start = Motion.level(_WALL - top * (_CRUISE + top / braking), 0.0, _HEIGHT)._replace(
+        vx=0.9 * top
+    )
     pilot = Rammer(settings, goal=(2.0 * _WALL, 0.0, _HEIGHT))
     duration = _CRUISE + 1.5 * top / braking + _SETTLE
     flight = fly(settings, pilot, start, duration=duration, safety=safety, conditions=conditions)

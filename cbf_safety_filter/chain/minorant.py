@@ -45,7 +45,7 @@ def best_minorant(vertices: Vertices, extremes: Array, gap: float, overlap: floa
     ranges = np.abs(states).max(axis=1)
     # The unknowns are the constant, the swing and the weights.
     cost = np.array([-1.0, overlap, -gap, *np.zeros(len(extremes))])
-    bounds = [(None, None), (0.0, None)]
+    bounds: list[tuple[float | None, float | None]] = [(None, None), (0.0, None)]
     bounds += [(0.0, _STEEPEST * demand / size if size else 0.0) for size in ranges]
     chosen = np.linspace(0, len(offsets) - 1, _CUTS).astype(np.intp)
     cuts = [([1.0, 0.0, *states[:, each]], offsets[each]) for each in chosen]

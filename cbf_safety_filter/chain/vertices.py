@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cbf_safety_filter.chain.checks import Array
 from cbf_safety_filter.chain.recursion import Level, recursion
@@ -36,7 +37,7 @@ class Envelope(NamedTuple):
     @property
     def radii(self) -> Array:
         """The greatest lengths of x_2 .. x_n."""
-        return np.array(self.bounds) / self.inscribed
+        return np.array([bound / self.inscribed for bound in self.bounds])
 
     def extremes(self) -> Array:
         """Return columns of x_2 .. x_n. Along any direction, each safe state is under one."""
@@ -70,7 +71,7 @@ class Vertices(NamedTuple):
     offsets: Array
     """A little less than c."""
 
-    def where(self, kept: Array) -> Vertices:
+    def where(self, kept: NDArray[np.bool_]) -> Vertices:
         return Vertices(*(np.compress(kept, part, axis=-1) for part in self))
 
     @staticmethod
@@ -176,7 +177,7 @@ def _ends(
 
 def _outdone(
     levels: Sequence[Level], rivals: Sequence[Sequence[Level]], least_h1: Array, most_h2: Array
-) -> Array:
+) -> NDArray[np.bool_]:
     """Return whether, all through a box, a harder rung has the greater h at every later level."""
     outdone = np.zeros((len(least_h1), len(most_h2)), dtype=bool)
     first, second = levels[:2]
