@@ -79,7 +79,12 @@ class GroundWatch:
         return float(command.sum()) < self._cannot_lift and self.is_still(motion)
 
     def follow(
-        self, phase: Phase, motion: Motion, command: Array1 | None, estimate: Estimate, elapsed: float
+        self,
+        phase: Phase,
+        motion: Motion,
+        command: Array1 | None,
+        estimate: Estimate,
+        elapsed: float,
     ) -> Phase:
         """Return the phase that this state and command show."""
         if phase.mode is Mode.START:

@@ -127,7 +127,7 @@ class ReserveWatch:
             best,
             load,
             _counted(reserve.low_looks, low or spent, urgent, _WARNING_LOOKS),
-            _counted(reserve.spent_looks, spent, urgent, _LANDING_LOOKS),
+            _counted(reserve.spent_looks, spent, urgent and reserve.is_low, _LANDING_LOOKS),
             self._descent_speed(needed_speed, load, height),
         )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.compiler import Array2, across, dot, kernel
-from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
+from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import Vector, added
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, impulse
@@ -97,10 +97,11 @@ def _weigh(
     needed: float,
 ) -> Evidence:
     past, sums, measured, shift = evidence
+    lift, newest, _ = impulse(motors, ago + span, ago)
     midway = added(before, added(after, before, -1.0), 0.5)
-    unforced = unforced_spin(model, disturbance, midway, GRAVITY)
+    unforced = unforced_spin(model, disturbance, midway, lift / span)
     x, y, _ = added(added(after, before, -1.0), unforced, -span)
-    newest, commanded = impulse(motors, ago + span, ago)[1], np.empty_like(past)
+    commanded = np.empty_like(past)
     commanded[0, 0], commanded[1, 0] = newest[0], newest[1]
     commanded[:, 1:] = past[:, :-1]
     shifted, keep = dot(commanded, _BLEND), _MEMORY / (_MEMORY + span)
