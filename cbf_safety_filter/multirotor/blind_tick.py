@@ -26,7 +26,7 @@ def blind_tick(
         phase = phase.after(Event.STATE_LOST)
         motion, floor = predict(model, *course.belief[:4]), design.settings.room.floor
         descent = begin_descent(motion, floor, course.belief.ago)
-        steady = estimate.disturbance._replace(trim=estimate.steady_trim)
+        steady = estimate.disturbance._replace(trim=estimate.trusted_trim())
         estimate = estimate._replace(disturbance=steady)
     before = memory._replace(phase=phase, motors=motors, sent=sent, estimate=estimate)
     motors = held(model, motors, sent, elapsed)

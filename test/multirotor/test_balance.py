@@ -8,7 +8,7 @@ from awkward import CRAZYFLIE, LAB, SMALL, X500, in_the_lab
 from trials import filtered, hover, idle
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.sim import Conditions, Legs, Motion, Rammer, Tracker, Trimmed, fly
+from cbf_safety_filter.sim import Conditions, Legs, Motion, Plant, Rammer, Tracker, Trimmed, fly
 
 GROUND, AIR = Motion.level(0, 0, 0), Motion.level(0, 0, 2)
 FAULTS = {
@@ -105,3 +105,22 @@ def test_quick_motors_do_not_make_the_early_learning_ring():
     skimming = Trimmed(Tracker(SMALL, [(0, 0, 0.06)]), SMALL, Conditions(mass_offset=(0.007, 0.0)))
     flight = filtered(SMALL, skimming, GROUND, 2.5, conditions=replace(true, mass_scale=0.9))
     assert np.abs(flight.motion[:, 10:12]).max() < 8.0
+
+
+def test_levelling_a_take_off_adds_no_lift_to_the_pilots():
+    safety, weak = SafetyFilter(X500), [3.6, 3.6, 0.2, 0.2]
+    result = safety.step(GROUND._replace(wx=6.0).as_state(), weak)
+    assert result.thrusts @ X500.vehicle.rotor_y < -1.0
+    assert result.thrusts.sum() == pytest.approx(sum(weak))
+
+
+def test_a_state_lost_early_is_not_flown_on_a_trim_that_a_wrong_inertia_taught():
+    true = Conditions(inertia_scale=(0.8, 0.8, 0.8))
+    safety, plant = SafetyFilter(X500), Plant(X500, AIR, true)
+    ram = Rammer(X500, goal=(30, 0, 2))
+    for _ in range(100):
+        plant.command(safety.step(plant.motion.as_state(), ram(plant.time, plant.motion)).thrusts)
+        plant.advance()
+    assert abs(safety._memory.estimate.steady_trim[1]) > 0.5
+    safety.descend()
+    assert abs(safety._memory.estimate.disturbance.trim[1]) < 0.1

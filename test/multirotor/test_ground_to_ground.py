@@ -80,9 +80,10 @@ def test_a_flying_vehicle_that_a_simulator_puts_back_on_the_ground_may_idle():
     assert result.status is Status.GROUNDED
 
 
-@pytest.mark.parametrize(("told", "status"), [(True, Status.GROUNDED), (False, Status.FALLBACK)])
-def test_with_no_command_yet_only_the_user_can_say_that_it_stands_above_the_floor(told, status):
-    safety = SafetyFilter(x500(start_on_ground=told))
+@pytest.mark.parametrize(("told", "status"), [(None, Status.GROUNDED), (False, Status.FALLBACK)])
+def test_with_no_command_yet_only_the_user_can_say_that_a_still_vehicle_flies(told, status):
+    safety = SafetyFilter(x500())
+    safety.reset(on_ground=told)
     assert safety.step(Motion.level(0, 0, 1.2).as_state(), None).status is status
 
 

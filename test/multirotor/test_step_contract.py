@@ -26,7 +26,9 @@ def within_limits(thrusts):
     ids=lambda value: repr(value)[:24],
 )  # fmt: skip
 def test_an_unusable_command_gives_a_hover(nominal):
-    result = SafetyFilter(SETTINGS).step(LEVEL, nominal)
+    safety = SafetyFilter(SETTINGS)
+    safety.reset(on_ground=False)
+    result = safety.step(LEVEL, nominal)
     assert result.status is Status.FALLBACK
     assert result.thrusts == pytest.approx(hover(SETTINGS))
 

@@ -117,5 +117,5 @@ def test_the_manual_has_the_table_of_transitions():
         for modes, event, to in TRANSITIONS
     ]
     table = "\n".join(["| From | When | To |", "|---|---|---|", *rows, "", ""])
-    assert table in (Path(__file__).parents[2] / "docs" / "method.md").read_text(), table
+    assert table in (Path(__file__).parents[2] / "docs" / "modes.md").read_text(), table
     assert {event for _, event, _ in TRANSITIONS} == set(Event)

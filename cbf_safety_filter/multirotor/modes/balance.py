@@ -38,7 +38,8 @@ class Balance:
         if command is None:
             return NOTHING_LEARNT
         (lift, trim), (least, most) = self._balanced_by(command), _HOVER_LIFTS
-        hovering = least < lift < most and self._size(trim) < _PLAUSIBLE_TRIM
+        size = max(self._size(trim), abs(trim[2]) / self._most[2])
+        hovering = least < lift < most and size < _PLAUSIBLE_TRIM
         return self._believed(command) if hovering else NOTHING_LEARNT
 
     def on_legs(

@@ -138,13 +138,18 @@ class SafetyPilot:
         """Return the thrusts that level it as hard, but do not lean it the other way to stop it.
 
         In a take-off, give the ``nominal`` command. The vehicle then climbs on, clear of the
-        ground, with no more lift than that command's unless the torque needs it.
+        ground, with no more lift than that command's.
         """
         vx, vy, vz = motion.velocity
         if nominal is None:
             return self._follow(self._hard, disturbance, motion, (vx, vy, 0.0))
-        most_lift, climb = float(self._airframe.effects[0] @ nominal), max(vz, 0.0) + STOPPED
-        return self._follow(self._hard, disturbance, motion, (vx, vy, climb), most_lift)
+        airframe, climb = self._airframe, max(vz, 0.0) + STOPPED
+        most_lift = float(airframe.effects[0] @ nominal)
+        thrusts = self._follow(self._hard, disturbance, motion, (vx, vy, climb), most_lift)
+        asked, given = (float((each - airframe.low).sum()) for each in (nominal, thrusts))
+        return (
+            thrusts if given <= asked else airframe.low + asked / given * (thrusts - airframe.low)
+        )
 
     def _follow(
         self,

@@ -36,6 +36,8 @@ _FAST_TIME = 0.2
 """Seconds of flight before it slows, in which the rotors forget how they began."""
 _SLOWING = 2.5
 """The torque observer's bandwidth times the time flown. A least-squares fit has about this."""
+_TRIM_DOUBT = 2.0
+"""Twice the rad/s^2 that a wrong inertia can put into the steady trim, after a second of flight."""
 _STRENGTH_TIME = 0.15
 """Seconds over which the lift's strength is averaged, against noise."""
 
@@ -77,6 +79,15 @@ class Estimate(NamedTuple):
     def after_gap(self) -> Estimate:
         """Return this estimate, set to learn nothing from the step to the next state."""
         return self._replace(last_ago=math.nan)
+
+    def trusted_trim(self) -> Vector:
+        """Return the steady trim, less any part that is too small to tell from none as yet.
+
+        With no state to correct it, one rad/s^2 too much is 30 degrees in a second.
+        """
+        doubt = (_TRIM_DOUBT / max(self.flown, _FAST_TIME) ** 1.5) ** 4
+        roll, pitch, yaw = (each**5 / (each**4 + doubt) for each in self.steady_trim)
+        return roll, pitch, yaw
 
     def with_model_changed(self, disturbance: Disturbance) -> Estimate:
         """Return an estimate that goes on from this disturbance, under another model."""
