@@ -68,8 +68,8 @@ def tick(
         estimate, course = estimate.after_gap(), course.after_jump()
         if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.
             phase = design.ground.doubt(phase, motion, command)
-    elif estimate.disturbance.strength > CARRIED_STRENGTH:  # It may have been set down.
-        phase = design.ground.doubt(phase, motion, command)
+    elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
+        phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
 
     # Is the thrust running out?
     if estimate.flown >= course.reserve.next_look:
