@@ -28,7 +28,7 @@ class TiltLowering(NamedTuple):
     """The constants of ``shortfall_after``."""
 
     effort: Array2
-    """By rotor: the share of its thrust that ``least_lift`` takes, and more per unit of trim."""
+    """By rotor: the share of its thrust that ``wanted_lift`` takes, and more per unit of trim."""
     acceleration: float
     most_drop: float
     per_tick: float
@@ -38,7 +38,7 @@ class TiltLowering(NamedTuple):
         tuning = tuned.tuning
         thrusts = np.column_stack([airframe.hover, -thrust_per_tilting(airframe)])
         return TiltLowering(
-            np.ascontiguousarray(thrusts * tuning.least_lift / airframe.high),
+            np.ascontiguousarray(thrusts * tuning.wanted_lift / airframe.high),
             tuning.acceleration,
             tuning.acceleration - tuning.least_acceleration,
             -math.expm1(-1.0 / (_SMOOTHING * tuned.settings.rate)),

@@ -64,14 +64,10 @@ def fit_room(settings: Settings) -> Tuned:
 
 
 def _tuning(settings: Settings, widest: float) -> Tuning:
-    """Return a tuning within Theorem 1's hypothesis if one fits, or raise ``UntunableError``."""
-    try:
-        return _fitted(settings, widest, tune(settings))
-    except UntunableError:
-        return _fitted(settings, widest, tune(settings, proved=False))
+    return tune(settings, lambda tuning: _require_room(settings, widest, tuning))
 
 
-def _fitted(settings: Settings, widest: float, tuning: Tuning) -> Tuning:
+def _require_room(settings: Settings, widest: float, tuning: Tuning) -> None:
     room = settings.room
     needed = _TIGHT * sum(tuning.vertical_rest)
     if room.ceiling - room.floor < needed:
@@ -85,4 +81,3 @@ def _fitted(settings: Settings, widest: float, tuning: Tuning) -> Tuning:
             f"the room is {2 * widest:.2f} m wide at most after room.clearance, and this vehicle "
             f"needs {2 * needed:.2f} m"
         )
-    return tuning

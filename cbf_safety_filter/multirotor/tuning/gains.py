@@ -9,6 +9,7 @@ below are pure numbers, the same for every vehicle; docs/tuning.md gives the rea
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cbf_safety_filter.chain.ladder import Ladder
@@ -21,6 +22,7 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     bearable_imbalance,
     least_load,
     least_tilting,
+    most_upset,
 )
 from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
 from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
@@ -46,6 +48,10 @@ _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 """Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
 _STEEPEST_TILT_DEG = 50.0
 """x3 is g tan(tilt), so past this a small error in the attitude is a large one in x3."""
+_UPSET_LAGS, _MOST_UPSET_SHARE = 0.35, 0.12
+"""Motor lags for which an unlearnt imbalance tips the vehicle; the most of the tilt kept for it."""
+_HARMLESS_UPSET = math.radians(0.15)
+"""So little is left to the tilt barrier's own cushion."""
 _SNAP_SHARE = 0.8
 """A_3 over the snap at hand in the very worst case. Theorem 1 asks for no more than 1."""
 _CORNER_SHARE = 0.45
@@ -62,8 +68,9 @@ _CLIMB_RESERVE = 0.1
 """The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
 _VERTICAL_SHARE = 0.7
 """The share of the vertical acceleration that braking, or one sigma of noise, may ask for."""
-_RESERVE_PER_RISE = 0.83
-"""The share of the rise that an unbalanced vehicle must keep. The floor plans with less."""
+_WANTED_RISES, _NEEDED_RISES = 1.45, 0.83
+"""Spare lift, in rises. The tilt is lowered in flight to keep the first, which leaves torque while
+the floor brakes. An imbalance counts as covered if it leaves the second: the floor needs less."""
 _LEAST_LOWERED_BRAKING = 0.8
 """m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
@@ -132,8 +139,8 @@ class Tuning:
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
-    least_lift: float
-    """The vertical thrust, in weights, that must be at hand. The tilt is lowered to keep it."""
+    wanted_lift: float
+    """The vertical thrust, in weights, that the tilt is lowered in flight to keep at hand."""
     least_tilt_deg: float
     """To what that lowers it at the worst mass, wind and imbalance."""
     least_acceleration: float
@@ -176,15 +183,25 @@ class Tuning:
         return unused + _SPARE_BEYOND_WIND * self.acceleration
 
 
-def tune(settings: Settings, *, proved: bool = True) -> Tuning:
-    """Return the tuning, or raise ``UntunableError``.
+def tune(settings: Settings, require: Callable[[Tuning], None] = lambda _: None) -> Tuning:
+    """Return a tuning for which ``require`` raises no ``UntunableError``, or raise that.
 
-    If not ``proved`` it is stiffer, and needs less room, but counts on more torque than there is.
+    It is within Theorem 1's hypothesis if any such will do. The last resort is stiffer, and needs
+    less room, but counts on more torque than there is in the worst case.
     """
+    try:
+        require(tuning := _tune(settings, proved=True))
+    except UntunableError:
+        require(tuning := _tune(settings, proved=False))
+    return tuning
+
+
+def _tune(settings: Settings, *, proved: bool) -> Tuning:
     airframe = Airframe(settings.vehicle)
     limits, uncertainty = settings.limits, settings.uncertainty
     dead_time = _dead_time(settings)
-    tilt, headroom = _working_tilt(settings, airframe)
+    upset = _upset_margin(settings, airframe) if proved else 0.0
+    tilt, headroom = _working_tilt(settings, airframe, upset)
     acceleration = GRAVITY * math.tan(tilt) * INSCRIBED
     loads = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
     tilting, yawing = (
@@ -196,13 +213,14 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
 
     # An unbalanced vehicle gives up tilt in flight, so it need only have its lift at the least.
     wind = uncertainty.wind_acceleration / GRAVITY
-    least_lift = 1.0 + min(max(_RESERVE_PER_RISE * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
+    needed_spare = min(max(_NEEDED_RISES * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
     spare_braking = max(recipe.braking - _LEAST_LOWERED_BRAKING, 0.0)
     least_acceleration = acceleration - spare_braking / (1.0 - _SINK)
-    leaning = math.hypot(1.0, least_acceleration / INSCRIBED / GRAVITY)
-    level_lift = least_lift + wind
-    imbalance = _covered_imbalance(settings, airframe, level_lift * leaning)
-    most_lift = least_load(settings, airframe, imbalance)
+    least_tilt = math.atan(least_acceleration / INSCRIBED / GRAVITY)
+    needed_lift = (1.0 + needed_spare + wind) / math.cos(least_tilt)
+    imbalance = _covered_imbalance(settings, airframe, needed_lift)
+    wanted_lift = 1.0 + _WANTED_RISES * rise / GRAVITY
+    upright = (wanted_lift + wind) / least_load(settings, airframe, imbalance)
 
     snap = GRAVITY * least_tilting(settings, airframe, imbalance)
     most_snap = min(_SNAP_SHARE * snap, _CORNER_SHARE * GRAVITY * tilting)
@@ -238,13 +256,11 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
-        least_lift=least_lift,
-        least_tilt_deg=math.degrees(min(tilt, math.acos(min(level_lift / most_lift, 1.0)))),
+        wanted_lift=wanted_lift,
+        least_tilt_deg=math.degrees(min(tilt, max(math.acos(min(upright, 1.0)), least_tilt))),
         least_acceleration=least_acceleration,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
-        if proved:
-            return tune(settings, proved=False)
         raise UntunableError(
             f"limits.speed is {limits.speed:g} m/s, but this vehicle and timing need a margin of "
             f"{limits.speed - tuning.top_speed:.2f} m/s below it, which leaves too little to fly"
@@ -277,7 +293,14 @@ def _dead_time(settings: Settings) -> float:
     return max(dead_time, _SHORTEST_DEAD_TIME)
 
 
-def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]:
+def _upset_margin(settings: Settings, airframe: Airframe) -> float:
+    """Return the radians of tilt that are kept for an imbalance, which slow motors answer late."""
+    late = _UPSET_LAGS * settings.vehicle.motor_time_constant
+    most = _MOST_UPSET_SHARE * math.radians(min(settings.limits.tilt_deg, _STEEPEST_TILT_DEG))
+    return min(max(most_upset(settings, airframe) * late * late - _HARMLESS_UPSET, 0.0), most)
+
+
+def _working_tilt(settings: Settings, airframe: Airframe, upset: float) -> tuple[float, float]:
     """Return the tilt to allow, and the share of the weight that is spare there at the worst."""
     uncertainty, vehicle = settings.uncertainty, settings.vehicle
     limit_deg = settings.limits.tilt_deg
@@ -298,7 +321,7 @@ def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]
             f"vehicle.thrust_max is {vehicle.thrust_max:g} N, and a thrust/weight of "
             f"{airframe.most_load:.2f} leaves nothing to steer with at the worst mass and wind"
         )
-    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG))
+    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG)) - upset
     tilt = min(allowed - NOISE_SIGMAS * uncertainty.attitude_noise, math.acos(needed / load))
     return tilt, load * math.cos(tilt) - 1.0
 

@@ -76,6 +76,14 @@ def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) 
     return float((spare / per_tilting).min()) / (1.0 + uncertainty.inertia_fraction)
 
 
+def most_upset(settings: Settings, airframe: Airframe) -> float:
+    """Return the angular acceleration with which the imbalance asked for tips a hover."""
+    offset, mismatch = asked_imbalance(settings)
+    one_motor = np.linalg.norm(airframe.effects[1:3] * airframe.hover, axis=0).max()
+    off_centre = offset * airframe.weight / min(settings.vehicle.inertia[:2])
+    return max(off_centre, mismatch * float(one_motor))
+
+
 def thrust_per_tilting(airframe: Airframe) -> Array2:
     """Return each rotor's share of one rad/s^2 of roll, and of pitch."""
     return np.ascontiguousarray(np.linalg.pinv(airframe.effects)[:, 1:3])

@@ -20,8 +20,8 @@ _DISTINCT = 1.25
 """A rung is worth its cost only if it differs from the next by this factor."""
 _SPRINT = 2.0
 """The factor on A_3 and on the cushion of one more rung, which starts to brake later."""
-_SPRINT_CUSHIONS = 3.0
-"""It gains little unless A_1 is over this many cushions, as it is at a steep tilt."""
+_SPRINT_CUSHIONS = 2.2
+"""It gains little unless A_1 is over this many cushions."""
 _RUN_UP_CUSHIONS = 1.75
 """A rung needs a width at which two facing walls can both ask for its A_1 and this much more."""
 
