@@ -11,9 +11,11 @@ from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.reserve import ReserveWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
+from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
 from cbf_safety_filter.multirotor.modes.upset import UpsetWatch
 from cbf_safety_filter.multirotor.sensing.lateness import LatenessWatch
 from cbf_safety_filter.multirotor.sensing.screen import Screen
+from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
 from cbf_safety_filter.multirotor.tuning.observer import observer_gains, stated_trim
@@ -38,6 +40,8 @@ class Design:
         self.sensor_offset = (x, y, z) if x or y or z else None
         self.leeway = Leeway(tuned)
         self.floor_closing = FloorClosing.of(tuned)
+        self.tilt_lowering = TiltLowering.of(tuned, airframe)
+        self.smoothing = Smoothing.of(settings)
         self.ground = GroundWatch(settings, airframe)
         self.balance = Balance(airframe, self.ground, stated_trim(settings, airframe))
         self.upsets = UpsetWatch(tuned.tuning, self.model.period)

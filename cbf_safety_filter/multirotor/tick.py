@@ -47,7 +47,7 @@ def tick(
     if descent is not None:
         phase = phase.after(Event.STATE_BACK)
     if phase.mode not in _WITH_FLOOR:
-        phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
+        phase = design.ground.follow(phase, motion, command, estimate, elapsed)
 
     # Learn from the state.
     if motors is None or sent is None:
@@ -68,8 +68,8 @@ def tick(
         estimate, course = estimate.after_gap(), course.after_jump()
         if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.
             phase = design.ground.doubt(phase, motion, command)
-    elif estimate.disturbance.strength > CARRIED_STRENGTH:  # It may have been set down.
-        phase = design.ground.doubt(phase, motion, command)
+    elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
+        phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
 
     # Is the thrust running out?
     if estimate.flown >= course.reserve.next_look:
@@ -82,6 +82,9 @@ def tick(
 
     # Answer as the mode requires.
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
+    if design.smoothing.time and course.placement and (was := course.belief):
+        smooth = design.smoothing.applied(was.motion, motion, elapsed + was.ago - ago)
+        belief = belief._replace(motion=smooth)
     settling = estimate.flown < SETTLING_TIME
     if phase.mode in _FLYING:
         phase, course, answer = _fly(
@@ -144,7 +147,9 @@ def _fly(
     clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
 
     # Predict.
-    ahead, chains, drop = look_ahead(design.model, belief, design.floor_closing, drop, has_floor)
+    ahead, chains, drop = look_ahead(
+        design.model, belief, design.floor_closing, design.tilt_lowering, drop, has_floor
+    )
 
     # Is it upset, or leaning on thrust that it no longer has? A hop is left to the barriers.
     flying = phase.mode in _FLYING

@@ -16,7 +16,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
     polygon_normals,
 )
 from cbf_safety_filter.multirotor.tuning.gains import tune
-from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, SNAP, TILT
+from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, SNAP, TILT, TILT_DROP
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 
 _NOISE_SHARE, _OVERSHOOT = 0.05, 0.2
@@ -38,7 +38,7 @@ class Tilt(Constraint):
         for normal in polygon_normals():
             yield Row(
                 name="tilt",
-                states=[along(TILT, normal) | {ONE: bound}, along(JERK, normal)],
+                states=[along(TILT, normal) | {ONE: bound, TILT_DROP: -1.0}, along(JERK, normal)],
                 input=along(SNAP, normal),
                 levels=levels[2:],
                 thresholds=thresholds,
@@ -73,9 +73,13 @@ class Tilt(Constraint):
             limits=replace(settings.limits, speed=_AMPLE_SPEED),
         )
         exact = replace(strong, uncertainty=replace(settings.uncertainty, attitude_noise=0.0))
-        with_thrust, without_noise = tune(strong).tilt_deg, tune(exact).tilt_deg
+        balanced = replace(
+            exact, uncertainty=replace(exact.uncertainty, mass_offset=0.0, motor_mismatch=0.0)
+        )
+        with_thrust, without_noise, steepest = (tune(s).tilt_deg for s in (strong, exact, balanced))
         losses = {
-            "steepest": settings.limits.tilt_deg - without_noise,
+            "steepest": settings.limits.tilt_deg - steepest,
+            "imbalance": steepest - without_noise,
             "attitude_noise": without_noise - with_thrust,
             "thrust": with_thrust - self.tuning.tilt_deg,
         }

@@ -15,7 +15,7 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Indices, compilable, floats
 from cbf_safety_filter.multirotor.constraints.base import Priority, Row
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, STEEPEST_RISE, Tuning
-from cbf_safety_filter.multirotor.vehicle.chains import TILT, VERTICAL
+from cbf_safety_filter.multirotor.vehicle.chains import TILT, TILT_DROP, VERTICAL
 
 BAND_ROWS = tuple(
     (Row(name=name, states=(), input={VERTICAL: sign}, levels=()), priority)
@@ -50,9 +50,8 @@ class ThrustBand(NamedTuple):
         """``rows`` are the places of ``BAND_ROWS``, and ``pushes`` each barrier's vertical part."""
         sink_row, rise_row, cap_row = rows
         up, down = (np.flatnonzero(sign * pushes > 0.0).astype(np.int64) for sign in (1.0, -1.0))
-        return ThrustBand(
-            tuning.sink, tuning.rise, tuning.acceleration, sink_row, rise_row, cap_row, up, down
-        )
+        sizes = tuning.sink, tuning.rise, tuning.acceleration
+        return ThrustBand(*sizes, sink_row, rise_row, cap_row, up, down)
 
 
 @compilable
@@ -64,7 +63,8 @@ def with_band(
     Below the floor nothing may add thrust, and the vertical acceleration is at most ``cap``.
     """
     offsets = barriers.copy()
-    levelness = band.full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
+    full_tilt = band.full_tilt - float(states[TILT_DROP])
+    levelness = full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
     sink, rise = min(band.sink * levelness, DEEPEST_SINK), min(band.rise * levelness, STEEPEST_RISE)
     for row in floats(band.downward):
         sink = max(sink, -offsets[row])

@@ -9,10 +9,12 @@ below are pure numbers, the same for every vehicle; docs/tuning.md gives the rea
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cbf_safety_filter.chain.ladder import Ladder
 from cbf_safety_filter.chain.recursion import Gains
+from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.imbalance import (
     Imbalance,
@@ -20,6 +22,7 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     bearable_imbalance,
     least_load,
     least_tilting,
+    most_upset,
 )
 from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
 from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
@@ -45,6 +48,10 @@ _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 """Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
 _STEEPEST_TILT_DEG = 50.0
 """x3 is g tan(tilt), so past this a small error in the attitude is a large one in x3."""
+_UPSET_LAGS, _MOST_UPSET_SHARE = 0.35, 0.12
+"""Motor lags for which an unlearnt imbalance tips the vehicle; the most of the tilt kept for it."""
+_HARMLESS_UPSET = math.radians(0.15)
+"""So little is left to the tilt barrier's own cushion."""
 _SNAP_SHARE = 0.8
 """A_3 over the snap at hand in the very worst case. Theorem 1 asks for no more than 1."""
 _CORNER_SHARE = 0.45
@@ -54,17 +61,16 @@ _UNPROVED_SNAP = 1.25
 _SNAP_PER_BANDWIDTH = 0.025
 """A_3 is at most this times the greatest x3 and k_4 squared."""
 _SINK = 0.14
-"""The share of x3 that a shortfall in vertical thrust may cost."""
+"""The share of the weight by which vertical thrust may fall short at full tilt."""
 _RISE_SHARE, _MOST_RISE = 0.6, 0.25
 """It may exceed the weight by this share of the spare thrust, and by this share of the weight."""
 _CLIMB_RESERVE = 0.1
 """The share of the weight that is kept, at full tilt and the worst mass, to stop a descent."""
 _VERTICAL_SHARE = 0.7
 """The share of the vertical acceleration that braking, or one sigma of noise, may ask for."""
-_BRAKING_SINK = _VERTICAL_SHARE * _SINK
-"""The share of the weight by which it may fall short at full tilt: what the ceiling plans with."""
-_RESERVE_PER_RISE = 0.83
-"""The share of the rise that an unbalanced vehicle must keep. The floor plans with less."""
+_WANTED_RISES, _NEEDED_RISES = 1.45, 0.83
+"""Spare lift, in rises. The tilt is lowered in flight to keep the first, which leaves torque while
+the floor brakes. An imbalance counts as covered if it leaves the second: the floor needs less."""
 _LEAST_LOWERED_BRAKING = 0.8
 """m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
@@ -72,7 +78,7 @@ _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 _LEAST_BRAKING = 0.1
 """The share of the greatest x3, or of 1 m/s^2, that must be left to brake with."""
 _CUSHION_SHARE = 0.75
-"""The share of the worst error in the acceleration, from sinking and wind, that is absorbed."""
+"""The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
 _JERK_CUSHION = 2.5
 """The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so as not to hinder braking."""
 _POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
@@ -120,9 +126,7 @@ class Tuning:
     yaw_rate: float
     sink: float
     rise: float
-    """The vertical accelerations allowed, times x3 over its bound."""
-    braking_sink: float
-    """The less sinking that is allowed at full tilt, where the braking needs all of x3."""
+    """The vertical accelerations allowed at full tilt."""
     position_margin: float
     """Added to every wall, the floor and the ceiling, for noise."""
     tilting: float
@@ -135,8 +139,8 @@ class Tuning:
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
-    least_lift: float
-    """The vertical thrust, in weights, that must be at hand. The tilt is lowered to keep it."""
+    wanted_lift: float
+    """The vertical thrust, in weights, that the tilt is lowered in flight to keep at hand."""
     least_tilt_deg: float
     """To what that lowers it at the worst mass, wind and imbalance."""
     least_acceleration: float
@@ -175,19 +179,29 @@ class Tuning:
 
     def tilt_drop_borne(self, rung: Gains) -> float:
         """Return how far the bound on x3 may be lowered before a rung brakes too hard for it."""
-        unused = (self.braking - rung.levels[0].authority) / (1.0 - _BRAKING_SINK)
+        unused = (self.braking - rung.levels[0].authority) / (1.0 - _SINK)
         return unused + _SPARE_BEYOND_WIND * self.acceleration
 
 
-def tune(settings: Settings, *, proved: bool = True) -> Tuning:
-    """Return the tuning, or raise ``UntunableError``.
+def tune(settings: Settings, require: Callable[[Tuning], None] = lambda _: None) -> Tuning:
+    """Return a tuning for which ``require`` raises no ``UntunableError``, or raise that.
 
-    If not ``proved`` it is stiffer, and needs less room, but counts on more torque than there is.
+    It is within Theorem 1's hypothesis if any such will do. The last resort is stiffer, and needs
+    less room, but counts on more torque than there is in the worst case.
     """
+    try:
+        require(tuning := _tune(settings, proved=True))
+    except UntunableError:
+        require(tuning := _tune(settings, proved=False))
+    return tuning
+
+
+def _tune(settings: Settings, *, proved: bool) -> Tuning:
     airframe = Airframe(settings.vehicle)
     limits, uncertainty = settings.limits, settings.uncertainty
     dead_time = _dead_time(settings)
-    tilt, headroom = _working_tilt(settings, airframe)
+    upset = _upset_margin(settings, airframe) if proved else 0.0
+    tilt, headroom = _working_tilt(settings, airframe, upset)
     acceleration = GRAVITY * math.tan(tilt) * INSCRIBED
     loads = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
     tilting, yawing = (
@@ -199,13 +213,14 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
 
     # An unbalanced vehicle gives up tilt in flight, so it need only have its lift at the least.
     wind = uncertainty.wind_acceleration / GRAVITY
-    least_lift = 1.0 + min(max(_RESERVE_PER_RISE * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
+    needed_spare = min(max(_NEEDED_RISES * rise / GRAVITY, _CLIMB_RESERVE), headroom - wind)
     spare_braking = max(recipe.braking - _LEAST_LOWERED_BRAKING, 0.0)
-    least_acceleration = acceleration - spare_braking / (1.0 - _BRAKING_SINK)
-    leaning = math.hypot(1.0, least_acceleration / INSCRIBED / GRAVITY)
-    level_lift = least_lift + wind
-    imbalance = _covered_imbalance(settings, airframe, level_lift * leaning)
-    most_lift = least_load(settings, airframe, imbalance)
+    least_acceleration = acceleration - spare_braking / (1.0 - _SINK)
+    least_tilt = math.atan(least_acceleration / INSCRIBED / GRAVITY)
+    needed_lift = (1.0 + needed_spare + wind) / math.cos(least_tilt)
+    imbalance = _covered_imbalance(settings, airframe, needed_lift)
+    wanted_lift = 1.0 + _WANTED_RISES * rise / GRAVITY
+    upright = (wanted_lift + wind) / least_load(settings, airframe, imbalance)
 
     snap = GRAVITY * least_tilting(settings, airframe, imbalance)
     most_snap = min(_SNAP_SHARE * snap, _CORNER_SHARE * GRAVITY * tilting)
@@ -215,13 +230,13 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
     if shared.jerk <= 0.0:
         raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
     horizontal = shared.gains
-    _, second, third, fourth = horizontal.levels
+    ladder, fourth = recipe.ladder(most_snap), horizontal.levels[3]
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     slowest, fastest = _FORCE_BANDWIDTH_RANGE
     tuning = Tuning(
         horizontal=horizontal,
-        ladder=recipe.ladder(most_snap),
+        ladder=ladder,
         floor=_vertical_gains(settings, dead_time, rise),
         ceiling=_vertical_gains(settings, dead_time, sink),
         yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
@@ -229,12 +244,10 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         tilt_deg=math.degrees(tilt),
         speed=limits.speed * INSCRIBED,
         acceleration=acceleration,
-        jerk=second.authority
-        + max(second.authority, _JERK_CUSHION * third.authority / fourth.slope),
+        jerk=_jerk_bound(horizontal, ladder[0]),
         yaw_rate=yaw_rate,
         sink=sink,
         rise=rise,
-        braking_sink=GRAVITY * _BRAKING_SINK,
         position_margin=_LEAST_POSITION_MARGIN + NOISE_SIGMAS * uncertainty.position_noise,
         tilting=tilting,
         yawing=yawing,
@@ -243,8 +256,8 @@ def tune(settings: Settings, *, proved: bool = True) -> Tuning:
         torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
-        least_lift=least_lift,
-        least_tilt_deg=math.degrees(min(tilt, math.acos(min(level_lift / most_lift, 1.0)))),
+        wanted_lift=wanted_lift,
+        least_tilt_deg=math.degrees(min(tilt, max(math.acos(min(upright, 1.0)), least_tilt))),
         least_acceleration=least_acceleration,
     )
     if tuning.top_speed < _LEAST_TOP_SPEED * limits.speed:
@@ -280,7 +293,14 @@ def _dead_time(settings: Settings) -> float:
     return max(dead_time, _SHORTEST_DEAD_TIME)
 
 
-def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]:
+def _upset_margin(settings: Settings, airframe: Airframe) -> float:
+    """Return the radians of tilt that are kept for an imbalance, which slow motors answer late."""
+    late = _UPSET_LAGS * settings.vehicle.motor_time_constant
+    most = _MOST_UPSET_SHARE * math.radians(min(settings.limits.tilt_deg, _STEEPEST_TILT_DEG))
+    return min(max(most_upset(settings, airframe) * late * late - _HARMLESS_UPSET, 0.0), most)
+
+
+def _working_tilt(settings: Settings, airframe: Airframe, upset: float) -> tuple[float, float]:
     """Return the tilt to allow, and the share of the weight that is spare there at the worst."""
     uncertainty, vehicle = settings.uncertainty, settings.vehicle
     limit_deg = settings.limits.tilt_deg
@@ -301,7 +321,7 @@ def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]
             f"vehicle.thrust_max is {vehicle.thrust_max:g} N, and a thrust/weight of "
             f"{airframe.most_load:.2f} leaves nothing to steer with at the worst mass and wind"
         )
-    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG))
+    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG)) - upset
     tilt = min(allowed - NOISE_SIGMAS * uncertainty.attitude_noise, math.acos(needed / load))
     return tilt, load * math.cos(tilt) - 1.0
 
@@ -311,7 +331,8 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     uncertainty = settings.uncertainty
     wind = uncertainty.wind_acceleration
     spare = max(wind + _SPARE_BEYOND_WIND * acceleration, _LEAST_SPARE * acceleration)
-    if acceleration * (1.0 - _SINK) - spare < _LEAST_BRAKING * max(acceleration, 1.0):
+    braking = acceleration * (1.0 - _SINK) - spare
+    if braking < _LEAST_BRAKING * max(acceleration, 1.0):
         raise UntunableError(
             f"the tilt that limits.tilt_deg ({settings.limits.tilt_deg:g}) and the thrust allow "
             f"gives {max(acceleration, 0.0):.2f} m/s^2, too little to brake in an "
@@ -320,16 +341,24 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = _SNAP_PER_BANDWIDTH * acceleration * k4 * k4
     # A slope multiplies the noise of its state, which must not use up the next level's cushion.
-    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (uncertainty.position_noise + 1e-9))
+    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (Smoothing.of(settings).noise + 1e-9))
     k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
     return Recipe(
-        braking=acceleration * (1.0 - _BRAKING_SINK) - spare,
-        cushion=_CUSHION_SHARE * (acceleration * _SINK + spare),
+        braking=braking,
+        cushion=_CUSHION_SHARE * (acceleration - braking),
         snap=snap,
         slopes=(k1, k2, min(k3, k4), k4),
     )
+
+
+def _jerk_bound(shared: Gains, hardest: Gains) -> float:
+    """Return a bound on x4 that clears all that a wall or the speed limit may ask of it."""
+    _, second, third, fourth = shared.levels
+    clearance = max(second.authority, _JERK_CUSHION * third.authority / fourth.slope)
+    at_edge = hardest.levels[1].authority + hardest.levels[3].edge + fourth.edge
+    return max(second.authority + clearance, at_edge)
 
 
 def _vertical_gains(settings: Settings, dead_time: float, available: float) -> Gains:
