@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
@@ -114,8 +115,9 @@ def guard(
     elif cramped > _NO_ROOM_TIME:
         memory = memory._replace(phase=memory.phase.after(Event.LAND))
 
-    ago = min(age, MEMORY) + behind
-    memory, answer = tick(design, projector, memory, motion, ago, elapsed, doubt, command)
+    # If the position drifts apart from the velocity, either may be the true speed.
+    ago, drift = min(age, MEMORY) + behind, math.hypot(agreement.drift[0], agreement.drift[1])
+    memory, answer = tick(design, projector, memory, motion, ago, elapsed, (*doubt, drift), command)
 
     # Are the states as young as they are said to be?
     window += elapsed

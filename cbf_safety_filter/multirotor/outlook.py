@@ -9,7 +9,7 @@ from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing
 from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering, shortfall_after
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Pair
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
@@ -22,8 +22,7 @@ class Belief(NamedTuple):
     motion: Motion
     ago: float
     """Seconds from that motion to the arrival of the next command."""
-    doubt: Vector
-    """Metres along x, y and z by which the true position may be off, besides the noise."""
+    doubt: Doubt
 
 
 @kernel

@@ -18,7 +18,7 @@ from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, thrust_axis
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Doubt, Motion, Vector, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
 
 _HOP_LIFT = 0.6 * GRAVITY
@@ -37,7 +37,7 @@ def tick(
     motion: Motion,
     ago: float,
     elapsed: float,
-    doubt: Vector,
+    doubt: Doubt,
     command: Array1 | None,
 ) -> tuple[Memory, Answer]:
     """Answer a command, given a state from ``ago`` seconds before the answer will arrive."""

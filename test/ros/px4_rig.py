@@ -74,7 +74,10 @@ class Rig:
             self.results.append(result)
 
     def _on_odom(self, message):
-        sample, stamp = read_odometry(message, self.supervisor.options), seconds(message.header.stamp)
+        sample, stamp = (
+            read_odometry(message, self.supervisor.options),
+            seconds(message.header.stamp),
+        )
         self.odometry.append((stamp, sample, self.px4.plant.motion))
         nominal = self.pilot(self.px4.plant.time, Motion._make(x for part in sample for x in part))
         if nominal is not None:

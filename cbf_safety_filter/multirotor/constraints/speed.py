@@ -16,7 +16,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
     polygon_normals,
 )
 from cbf_safety_filter.multirotor.tuning.gains import rest_heights
-from cbf_safety_filter.multirotor.vehicle.chains import ONE, SNAP, VELOCITY
+from cbf_safety_filter.multirotor.vehicle.chains import DOUBT_SPEED, ONE, SNAP, VELOCITY
 from cbf_safety_filter.multirotor.vehicle.motion import Motion
 
 
@@ -30,10 +30,11 @@ class Speed(Constraint):
             keep=(-SPEED_OVERSHOOT * bound - 2.0 * self.speed_noise,),
             recovered=(0.0, 0.0),
         )
+        gap = {ONE: bound, DOUBT_SPEED: -1.0}
         for normal in polygon_normals():
             yield Row(
                 name="speed",
-                states=[along(VELOCITY, normal) | {ONE: bound}, *acceleration_and_jerk(normal)],
+                states=[along(VELOCITY, normal) | gap, *acceleration_and_jerk(normal)],
                 input=along(SNAP, normal),
                 levels=levels,
                 thresholds=thresholds,

@@ -13,7 +13,7 @@ from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
 from cbf_safety_filter.multirotor.core.table import Table
 from cbf_safety_filter.multirotor.tuning.clusters import RECOVERY_DEPTH
 from cbf_safety_filter.multirotor.vehicle.chains import POSITION
-from cbf_safety_filter.multirotor.vehicle.motion import Vector, clamp
+from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Vector, clamp
 from cbf_safety_filter.room import Room
 
 _ROUTES_TRIED, _ROUTE_POINTS = 8, 50
@@ -91,7 +91,7 @@ class Clusters:
         nowhere = Placement(next(iter(self.tables)), "the walls")
         return min(placements, key=lambda placement: bool(placement.outside), default=nowhere)
 
-    def way_back(self, cluster: int, position: Vector, doubt: Vector) -> Vector:
+    def way_back(self, cluster: int, position: Vector, doubt: Doubt) -> Vector:
         """Return the nearest point that is comfortably inside a cluster."""
         fit, room = self.tables[cluster].fit, self._room
         core = _shrunk(fit.core, max(doubt[:2]))

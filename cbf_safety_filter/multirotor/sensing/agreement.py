@@ -58,7 +58,7 @@ def compare(
     drift = so_far.drift
     if along.share < 1.0:
         wanted = added(added(ZERO, along.error, 1.0 / linear.memory), drift, -1.0)
-        drift = added(drift, wanted, span / (linear.memory + span))
+        drift = added(drift, wanted, span / (linear.drift_time + span))
     agreement = Agreement(along, about, drift)
     if (
         along.share < 1.0

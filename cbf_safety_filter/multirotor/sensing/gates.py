@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from cbf_safety_filter.multirotor.settings import Settings
@@ -18,6 +19,8 @@ _KNOCK_LINEAR, _KNOCK_ANGULAR = 10.0, 30.0
 """In m/s and rad/s: the hardest blow, or meeting with the ground, that a vehicle flies on from."""
 _STRAY_LINEAR, _STRAY_ANGULAR = 1.0, 3.0
 """In m/s and rad/s: how fast a vehicle may leave a prediction that was made with a wrong model."""
+_QUIET_DRIFT = 0.02
+"""The noise, in m/s, that a drift may have however good the velocity is."""
 
 
 class Gate(NamedTuple):
@@ -32,6 +35,8 @@ class Gate(NamedTuple):
     memory: float
     knock: float
     stray: float
+    drift_time: float
+    """Seconds over which a drift is smoothed, so that it adds little to the rate's noise."""
 
 
 def gates_for(settings: Settings) -> tuple[Gate, Gate]:
@@ -40,7 +45,12 @@ def gates_for(settings: Settings) -> tuple[Gate, Gate]:
 
     def gate(noise: float, rate_noise: float, least: float, *rest: float) -> Gate:
         steps = least + _SIGMAS * noise, _LEAST_RATE + _SIGMAS * rate_noise
-        return Gate(float(noise), float(rate_noise), *steps, timing, *rest)
+        memory, knock, stray = rest
+        slow = noise / max(rate_noise, _QUIET_DRIFT) / math.sqrt(2.0 * memory * settings.rate)
+        drift_time = max(memory, slow)
+        return Gate(
+            float(noise), float(rate_noise), *steps, timing, memory, knock, stray, drift_time
+        )
 
     linear = _LEAST_POSITION, _MEMORY_LINEAR, _KNOCK_LINEAR, _STRAY_LINEAR
     angular = _LEAST_ATTITUDE, _MEMORY_ANGULAR, _KNOCK_ANGULAR, _STRAY_ANGULAR

@@ -16,9 +16,9 @@ from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
+    Doubt,
     Motion,
     Pair,
-    Vector,
     distance,
     rotor_plane,
     thrust_axis,
@@ -28,7 +28,8 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 POSITION, VELOCITY, TILT, JERK, WIND = range(0, 10, 2)
 HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP = range(10, 15)
 # The doubt in the position: in every horizontal direction, in x and y beyond that, and in height.
-DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, ONE = range(15, 20)
+# Then that in the horizontal velocity.
+DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, DOUBT_SPEED, ONE = range(15, 21)
 STATE_COUNT = ONE + 1
 # Where each chain's input stands: the snap, which has an x and a y, and two accelerations.
 SNAP, VERTICAL, YAW = 0, 2, 3
@@ -58,7 +59,7 @@ def is_upset(motion: Motion) -> bool:
 
 @compilable
 def as_chains(
-    model: Model, disturbance: Disturbance, motion: Motion, drops: Pair, doubt: Vector
+    model: Model, disturbance: Disturbance, motion: Motion, drops: Pair, doubt: Doubt
 ) -> Chains:
     """Return the chains of a vehicle that is not upset, with the floor and x3's bound lowered."""
     (x, y, z), (vx, vy, vz), orientation, (p, q, r) = motion
@@ -86,7 +87,7 @@ def as_chains(
         (yaw, 0.0, 0.0, 1.0),
     )
     all_round = min(doubt[0], doubt[1])
-    doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2]
+    doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2], doubt[3]
     return Chains(
         np.array(horizontal + disturbance.wind + (z, vz, r) + drops + doubts + (1.0,)),
         np.array(drift),

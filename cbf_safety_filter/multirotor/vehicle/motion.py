@@ -10,6 +10,8 @@ from cbf_safety_filter.compiler import compilable
 Pair = tuple[float, float]
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
+Doubt = tuple[float, float, float, float]
+"""How far the truth may be off, besides the noise: in x, y and z, and in horizontal speed."""
 
 ZERO: Vector = 0.0, 0.0, 0.0
 FASTEST = 1e3
