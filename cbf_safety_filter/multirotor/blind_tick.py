@@ -23,9 +23,9 @@ def blind_tick(
         motors, sent = first_motors(design, phase)
     estimate = estimate.after_gap()
     if descent is None and course.belief is not None and phase.mode in AIRBORNE:
-        phase = phase.after(Event.STATE_LOST)
         motion, floor = predict(model, *course.belief[:4]), design.settings.room.floor
-        descent = begin_descent(motion, floor, course.belief.ago)
+        descent = begin_descent(motion, phase, floor, course.belief.ago)
+        phase = phase.after(Event.STATE_LOST)
         steady = estimate.disturbance._replace(trim=estimate.trusted_trim())
         estimate = estimate._replace(disturbance=steady)
     before = memory._replace(phase=phase, motors=motors, sent=sent, estimate=estimate)
@@ -49,7 +49,7 @@ def _brake(
     design: Design, projector: Projector, memory: Memory, descent: Descent, elapsed: float
 ) -> tuple[Memory, Answer]:
     """Fly the reckoned motion as if it were a state, with no command, so that the barriers act."""
-    belief, phase = memory.course.belief, memory.phase
+    belief = memory.course.belief
     assert belief is not None
-    seeing = memory._replace(phase=phase.interrupted or phase, descent=None)
+    seeing = memory._replace(phase=descent.flown_as, descent=None)
     return tick(design, projector, seeing, descent.motion, 0.0, elapsed, belief.doubt, None)

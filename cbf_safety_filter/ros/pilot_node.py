@@ -45,19 +45,19 @@ class PilotNode(StoppableNode):
             raise ConfigError(f"pilot = {kind!r}: give tracker, rammer or random.")
         self._take_off = Tracker(config, [self._first_stop] if self._first_stop else [])
         self._began = 0.0
-        self._twist_frame = config.node.twist_frame
+        self._options = config.node
         self._time, self._stamp = 0.0, math.inf
         self._message = Float64MultiArray()
         self._output = self.create_publisher(Float64MultiArray, "nominal_thrusts", 10)
         self.create_subscription(Odometry, "odom", self._on_odom, NEWEST)
 
     def _on_odom(self, message: Odometry) -> None:
-        sample, stamp = read_odometry(message, self._twist_frame), seconds(message.header.stamp)
+        sample, stamp = read_odometry(message, self._options), seconds(message.header.stamp)
         if not sample.usable():
             return
         self._time += min(max(stamp - self._stamp, 0.0), _LONGEST_STEP_S)
         self._stamp = stamp
-        motion = Motion._make(x for part in sample for x in part)
+        motion = Motion._make(x for part in sample[:4] for x in part)
         if self._first_stop and math.dist(sample.position, self._first_stop) < _ARRIVED_M:
             self._first_stop, self._began = None, self._time
         pilot: Pilot = self._take_off if self._first_stop else self._pilot

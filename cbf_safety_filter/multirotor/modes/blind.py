@@ -6,12 +6,13 @@ import math
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.modes.machine import Phase
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
 from cbf_safety_filter.multirotor.vehicle.motion import (
     Motion,
-    length,
     thrust_axis,
     with_spin_clipped,
 )
@@ -36,17 +37,19 @@ class Descent(NamedTuple):
     """Where dead reckoning puts the vehicle."""
 
     motion: Motion
+    flown_as: Phase
+    """The phase in which the state was lost. Nothing asked for since then changes the braking."""
     lost_for: float
     braking: bool
     time_left: float
     """Seconds of sinking until it must be on the ground."""
 
 
-def begin_descent(motion: Motion, floor: float, lost_for: float) -> Descent:
+def begin_descent(motion: Motion, phase: Phase, floor: float, lost_for: float) -> Descent:
     """Return a descent to the floor or to zero height, whichever is lower."""
     height = max(motion.position[2] - min(floor, 0.0), 0.0) + _EXTRA_HEIGHT
     fall_time = math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
-    return Descent(motion, lost_for, True, _EXTRA_TIME * fall_time)
+    return Descent(motion, phase, lost_for, True, _EXTRA_TIME * fall_time)
 
 
 def reckoned(
@@ -55,11 +58,13 @@ def reckoned(
     """Return the descent once the motors have run for ``elapsed`` more seconds."""
     motion = with_spin_clipped(predict(model, motors, disturbance, descent.motion, elapsed))
     lost_for = descent.lost_for + elapsed
-    moving = max(length(motion.velocity), math.hypot(*motion.spin[:2])) > _STOPPED
+    (vx, vy, vz), (p, q, _) = motion.velocity, motion.spin
+    moving = max(math.hypot(vx, vy), math.hypot(p, q), vz, -vz - DESCENT_SPEED) > _STOPPED
     moving = moving or thrust_axis(motion.orientation)[2] < _LEVEL
     braking = descent.braking and moving and lost_for < _LONGEST_BRAKING
     sinking = not braking and lost_for > _HOLD_TIME
-    return Descent(motion, lost_for, braking, descent.time_left - (elapsed if sinking else 0.0))
+    time_left = descent.time_left - (elapsed if sinking else 0.0)
+    return Descent(motion, descent.flown_as, lost_for, braking, time_left)
 
 
 def sink(
