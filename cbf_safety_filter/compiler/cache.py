@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 import os
 import shutil
 import sys
@@ -12,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_LOG = logging.getLogger("cbf_safety_filter")
 _SOURCES = "compiler", "chain", "multirotor"
 """numba watches only a kernel's own file, and would miss a change to a function that it calls."""
 
@@ -82,5 +84,9 @@ def _lock(root: Path) -> Iterator[None]:
             import fcntl
 
             with suppress(OSError):
-                fcntl.flock(file, fcntl.LOCK_EX)
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    _LOG.warning("Waiting for another process to compile the filter.")
+                    fcntl.flock(file, fcntl.LOCK_EX)
         yield

@@ -30,6 +30,8 @@ _NO_ROOM_TIME = 0.5
 """Seconds for which the doubt may leave no room before a landing, so that a blip causes none."""
 _AGREES_WELL = 0.25
 """The share of the slip allowed that noise seldom passes."""
+_YOUNG_FLIGHT = 0.5
+"""Seconds in the air within which all the trim that has been learnt may be lateness."""
 _OVERTURNED = -0.5
 """The b_z of a standing vehicle under which its orientation is more likely to be misread."""
 _FLOWN, _STANDING = (Mode.FLIGHT, Mode.RECOVERY), (Mode.GROUND, Mode.LANDED)
@@ -52,12 +54,12 @@ class Watch(NamedTuple):
     def blinded(self, track: Track, memory: Memory) -> Watch:
         """Return the watch after a tick with no state. Once down, any state is a first one."""
         track = Track() if memory.phase.mode is Mode.START else track
-        return Watch(track, self.lateness._replace(spin=None))
+        return Watch(track, self.lateness.after_gap())
 
     def undated(self) -> Watch:
         """Forget all that rests on the ages being true to the motion."""
         track = self.track._replace(agreement=Agreement())
-        return self._replace(track=track, lateness=self.lateness._replace(spin=None))
+        return self._replace(track=track, lateness=self.lateness.after_gap())
 
 
 def guard(
@@ -95,9 +97,10 @@ def guard(
             memory, answer = blind_tick(design, projector, memory, elapsed)
             return memory, watch.blinded(track, memory), answer, found
         if doubts.was_reset:
-            memory, lateness = memory.after_jump(), lateness._replace(spin=None)
+            memory, lateness = memory.after_jump(), lateness.after_gap()
         if doubts.linear.rough or doubts.angular.rough:  # A wrong twist was taken for a force.
             memory = memory._replace(estimate=(sound or memory.estimate).after_gap())
+            lateness = Lateness()
         # A prediction is worse the harder the vehicle is flown, so the pilot gets no second try.
         overdue = max(silence, doubts.unplaced) > design.screen.overdue
         if overdue and not obeyed and memory.phase.mode in _FLOWN:
@@ -122,7 +125,7 @@ def guard(
     # Are the states as young as they are said to be?
     window += elapsed
     if window - age >= WINDOW and not silence:
-        lateness, memory = _timed(design, memory, lateness, motion, age, window - age)
+        lateness, memory = _timed(design, memory, lateness, track, window - age)
         window = age
         if not (agreement.linear.share > _AGREES_WELL or agreement.angular.share > _AGREES_WELL):
             sound = memory.estimate
@@ -165,14 +168,16 @@ def _restarted(design: Design, memory: Memory) -> Memory:
 
 
 def _timed(
-    design: Design, memory: Memory, lateness: Lateness, motion: Motion, age: float, span: float
+    design: Design, memory: Memory, lateness: Lateness, track: Track, span: float
 ) -> tuple[Lateness, Memory]:
-    if memory.motors is None or memory.phase.mode not in _FLOWN:
-        return lateness._replace(spin=None), memory
-    ago, estimate = age + design.settings.delay, memory.estimate
-    after = design.lateness.follow(
-        lateness, memory.motors, estimate.disturbance, motion.spin, ago, span
-    )
-    if after.seconds != lateness.seconds:
-        memory = memory._replace(estimate=estimate.after_gap())
+    if memory.motors is None or track.sample is None or memory.phase.mode not in _FLOWN:
+        return lateness.after_gap(), memory
+    ago, derived = track.age + design.settings.delay, track.doubts.angular.spread is not None
+    after = design.lateness.follow(lateness, memory.motors, track.sample, derived, ago, span)
+    if after.seconds != lateness.seconds:  # The lateness was taken for a torque.
+        estimate = memory.estimate.after_gap()
+        steady = ZERO if estimate.flown < _YOUNG_FLIGHT else estimate.steady_trim
+        disturbance = estimate.disturbance._replace(trim=steady)
+        estimate = estimate._replace(disturbance=disturbance, steady_trim=steady, spin_error=ZERO)
+        memory = memory._replace(estimate=estimate)
     return after, memory

@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from cbf_safety_filter.ros.node.messages import seconds
+from cbf_safety_filter.ros.supervision.faults import Fault
 
 
 class Px4Probe(Probe):
@@ -45,3 +46,10 @@ class Px4Probe(Probe):
             for status in statuses
             if status.hardware_id == self.namespace and status.level == DiagnosticStatus.ERROR
         }
+
+    def faults(self):
+        """The name of every fault so far."""
+        statuses = (status for array in self._diagnostics for status in array.status)
+        ours = (status.message for status in statuses if status.hardware_id == self.namespace)
+        known = {fault.value for fault in Fault}
+        return known & {part.partition(":")[0] for message in ours for part in message.split("; ")}

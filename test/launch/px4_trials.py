@@ -24,7 +24,7 @@ from gazebo import Gazebo, in_flight, judge
 from px4_probe import Px4Probe
 from rclpy.qos import qos_profile_sensor_data
 
-from cbf_safety_filter import load_config
+from cbf_safety_filter import SafetyFilter, load_config
 from cbf_safety_filter.ros.links.px4.topics import topic_names
 from cbf_safety_filter.ros.processes import private_environment
 from cbf_safety_filter.shipped import shipped_file
@@ -42,6 +42,7 @@ class Trial:
         given |= {"config": shipped_file("config/px4_x500.yaml"), "headless": "true"}
         given |= {"arm": "true", "pilot": "rammer"} | dict(a.split(":=") for a in arguments)
         self.config = load_config(given["config"])
+        SafetyFilter(self.config)  # The node then finds its step compiled.
         folder = Path(tempfile.mkdtemp(prefix="px4-trial-"))
         self.log = folder / "launch.log"
         environment = private_environment() | {"GZ_IP": "127.0.0.1", "ROS_LOG_DIR": str(folder)}
@@ -121,6 +122,8 @@ def hostile(trial):
         "final_tilt_deg": round(judge(trial.config, motion[-1:]).tilt_deg[0], 1),
         **{key: value for key, value in report.items() if "ticks" in key},
         "errors": sorted(probe.errors()),
+        "faults": sorted(probe.faults()),
+        "position_std": [round(float(v) ** 0.5, 2) for v in probe.odom[-1].pose.covariance[:15:7]],
     }
 
 

@@ -79,7 +79,9 @@ class Rig:
             seconds(message.header.stamp),
         )
         self.odometry.append((stamp, sample, self.px4.plant.motion))
-        nominal = self.pilot(self.px4.plant.time, Motion._make(x for part in sample for x in part))
+        nominal = self.pilot(
+            self.px4.plant.time, Motion._make(x for part in sample[:4] for x in part)
+        )
         if nominal is not None:
             self.supervisor.on_nominal(nominal)
 

@@ -22,6 +22,10 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 
 LONGEST_SPAN = 0.06
 """Seconds between two samples beyond which their twists say too little of the motion between."""
+_SLIP_SHARE = 0.7
+"""Of ``Gate.step``, which allows for the noise of two poses. The slip holds that of one."""
+_CLOCK_ERROR = 0.03
+"""The share of the speed that a clock which runs a little off may pass for a creep."""
 
 
 class Slip(NamedTuple):
@@ -39,6 +43,8 @@ class Agreement(NamedTuple):
 
     linear: Slip = Slip()
     angular: Slip = Slip()
+    creep: Vector = ZERO
+    """The linear slip as a smooth velocity."""
     drift: Vector = ZERO
     """The velocity to add, so that the sum is the position's rate of change. An estimator corrects
     its position apart from its velocity, so the position can creep towards a wall unannounced."""
@@ -55,11 +61,13 @@ def compare(
     moved, turned = added(b.position, a.position, -1.0), turn_between(a.orientation, b.orientation)
     along = _slipped(linear, so_far.linear, moved, a.velocity, b.velocity, span, std)
     about = _slipped(angular, so_far.angular, turned, a.spin, b.spin, span, 0.0)
-    drift = so_far.drift
+    creep = so_far.creep
     if along.share < 1.0:
-        wanted = added(added(ZERO, along.error, 1.0 / linear.memory), drift, -1.0)
-        drift = added(drift, wanted, span / (linear.drift_time + span))
-    agreement = Agreement(along, about, drift)
+        wanted = added(added(ZERO, along.error, 1.0 / linear.memory), creep, -1.0)
+        creep = added(creep, wanted, span / (linear.drift_time + span))
+    size, unsure = length(creep), _CLOCK_ERROR * length(b.velocity)
+    drift = added(ZERO, creep, 1.0 - unsure / size) if size > unsure else ZERO
+    agreement = Agreement(along, about, creep, drift)
     if (
         along.share < 1.0
         and about.share < 1.0
@@ -81,7 +89,7 @@ def _slipped(
     error = added(added(added(moved, slip.error, keep), before, half), after, half)
     peak = max(keep * slip.peak, min(length(moved) / span, length(after) + change))
     # A knock may have come at any time in the span, and its error stays for a while.
-    most = gate.step + std + max(gate.timing, span) * peak + 0.5 * span * change
+    most = _SLIP_SHARE * gate.step + std + max(gate.timing, span) * peak + 0.5 * span * change
     return Slip(error, peak, length(error) / most)
 
 

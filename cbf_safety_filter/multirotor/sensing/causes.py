@@ -79,10 +79,15 @@ def twist_cause(
         _FORGETTING * error + distance(read(orientation, given), true) ** 2
         for (read, _), error in zip(readings, errors or (0.0,) * len(readings), strict=True)
     )
-    best = errors.index(min(errors)) if min(errors) < _CLEARLY_BETTER * errors[0] else 0
+    best = errors.index(min(errors)) if is_explained(errors) else 0
     cause = _ZERO if given == ZERO else readings[best][1]
     noise = "rate_noise" if angular else "velocity_noise"
     return errors, f"it is replaced by one derived from them: {cause.format(noise=noise)}"
+
+
+def is_explained(errors: tuple[float, ...]) -> bool:
+    """Whether a misreading fits the twist. Its frame may be right for now, at this heading."""
+    return bool(errors) and min(errors) < _CLEARLY_BETTER * errors[0]
 
 
 def jump_cause(moved: float, turned: float) -> str:

@@ -12,17 +12,34 @@ import numpy as np
 
 from cbf_safety_filter.compiler import Array2, across, dot, kernel
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
-from cbf_safety_filter.multirotor.vehicle.motion import Vector, added
+from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED, Model, unforced_spin
+from cbf_safety_filter.multirotor.vehicle.motion import (
+    ZERO,
+    Motion,
+    Quaternion,
+    Vector,
+    added,
+    turn_between,
+)
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, impulse
 
 WINDOW = 0.0195
 """The least seconds between the two samples that are compared."""
 _WINDOWS, _STEPS = 7, 4
 """The windows that are remembered, and the shifts that are tried in each."""
-_SHIFTS = np.arange((_WINDOWS - 1) * _STEPS + 1) / _STEPS
-_BLEND = np.maximum(1.0 - np.abs(np.arange(_WINDOWS)[:, None] - _SHIFTS), 0.0)
+_DELAYS = np.arange((_WINDOWS - 1) * _STEPS + 1) / _STEPS
+_LAGS = np.arange(0.75, 3.1, 0.25)
+"""In windows: pure delays, and first-order lags such as a low-pass filter's."""
+_SHIFTS, _BACK = np.concatenate((_DELAYS, _LAGS)), np.arange(_WINDOWS)[:, None]
+_BLEND = np.hstack(
+    (
+        np.maximum(1.0 - np.abs(_BACK - _DELAYS), 0.0),
+        (_LAGS / (1.0 + _LAGS)) ** _BACK / (1.0 + _LAGS),
+    )
+)
 """From the past windows to each shift."""
+_BIAS_TIME = 0.3
+"""Seconds over which a steady torque is averaged out. One learnt in flight may be the lateness."""
 _MEMORY = 3.0
 """Seconds. Lateness changes slowly, and a gust must not outweigh it for long."""
 _LEAST_GAIN, _MOST_GAIN = 0.65, 1.5
@@ -31,6 +48,8 @@ _CLEARLY_BETTER = 0.5
 """Another shift is taken only if it leaves this share of the squared error."""
 _LEAST_EVIDENCE, _EVIDENCE_VARIANCES = 0.1, 200.0
 """And only if it removes this much of it: in (rad/s)^2, and in variances of the rates' noise."""
+_POSE_VARIANCES = 40.0
+"""The same for rates that are differences of poses, whose noise is mostly too quick to mislead."""
 _LEAST_LATENESS, _LAG_ERROR, _DELAY_ERROR = 0.012, 0.5, 0.5
 """Seconds, and shares of the motors' lag and the delay, that a wrong model may pass for."""
 
@@ -41,6 +60,8 @@ class Evidence(NamedTuple):
     commanded: Array2 = np.zeros((2, _WINDOWS))
     sums: Array2 = np.zeros((2, len(_SHIFTS)))
     measured: float = 0.0
+    bias: tuple[Vector, Vector] = ZERO, ZERO
+    """The recent means of a window's measured change, and of its commanded one."""
     shift: int = 0
 
 
@@ -52,6 +73,11 @@ class Lateness(NamedTuple):
     spin: Vector | None = None
     window: float = WINDOW
     """The usual length of one."""
+    orientation: Quaternion | None = None
+    """Set while the body rates are taken from the poses."""
+
+    def after_gap(self) -> Lateness:
+        return self._replace(spin=None, orientation=None)
 
 
 class LatenessWatch:
@@ -60,50 +86,67 @@ class LatenessWatch:
     def __init__(self, settings: Settings, model: Model) -> None:
         self._model, noise = model, settings.uncertainty.rate_noise
         self._needed = _LEAST_EVIDENCE + _EVIDENCE_VARIANCES * noise**2
+        self._pose_variance = 6.0 * settings.uncertainty.attitude_noise**2
         self._least = _LEAST_LATENESS + max(_LAG_ERROR * model.lag, _DELAY_ERROR * settings.delay)
 
     def follow(
         self,
         so_far: Lateness,
         motors: Motors,
-        disturbance: Disturbance,
-        spin: Vector,
+        sample: Motion,
+        derived: bool,
         ago: float,
         span: float,
     ) -> Lateness:
-        """Close a window of ``span`` seconds with body rates that are said to be ``ago`` old."""
-        seconds, evidence, before, window = so_far
-        if before is None or span > 3.0 * window:
-            return Lateness(seconds, evidence, spin, window)
-        after = _weigh(
-            self._model, motors, disturbance, evidence, before, spin, ago, span, self._needed
-        )
+        """Close a window of ``span`` seconds with a sample that is said to be ``ago`` old.
+
+        A ``derived`` twist leans on the model, so the poses' own mean rate stands in for it.
+        """
+        seconds, evidence, before, window, last = so_far
+        orientation = sample.orientation if derived else None
+        if span > 3.0 * window or derived != (last is not None):
+            return Lateness(seconds, evidence, None, window, orientation)
+        spin, needed, variance = sample.spin, self._needed, 0.0
+        if last is not None:
+            spin = added(ZERO, turn_between(last, sample.orientation), 1.0 / span)
+            ago, variance = ago + 0.5 * span, self._pose_variance / span**2
+            needed = _LEAST_EVIDENCE + _POSE_VARIANCES * variance
+        if before is None:
+            return Lateness(seconds, evidence, spin, window, orientation)
+        after = _weigh(self._model, motors, evidence, before, spin, ago, span, needed, variance)
         window += (span - window) / _WINDOWS
         if after.shift != evidence.shift:
-            seconds = after.shift * window / _STEPS
-        return Lateness(seconds if seconds >= self._least else 0.0, after, spin, window)
+            seconds = _SHIFTS.item(after.shift) * window
+        return Lateness(
+            seconds if seconds >= self._least else 0.0, after, spin, window, orientation
+        )
 
 
 @kernel
 def _weigh(
     model: Model,
     motors: Motors,
-    disturbance: Disturbance,
     evidence: Evidence,
     before: Vector,
     after: Vector,
     ago: float,
     span: float,
     needed: float,
+    variance: float,
 ) -> Evidence:
-    past, sums, measured, shift = evidence
-    (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
-    unforced = unforced_spin(model, disturbance, added(before, change, 0.5), lift / span)
-    (x, y, _), commanded = added(change, unforced, -span), np.empty_like(past)
+    past, sums, measured, bias, shift = evidence
+    newest, change = impulse(motors, ago + span, ago)[1], added(after, before, -1.0)
+    gyroscopic = unforced_spin(model, UNDISTURBED, added(before, change, 0.5), 0.0)
+    # Both sides pass through the same high-pass filter, which leaves their timing as it was.
+    change, share = added(change, gyroscopic, -span), span / (_BIAS_TIME + span)
+    (x, y, _), newest = added(change, bias[0], -1.0), added(newest, bias[1], -1.0)
+    bias = added(bias[0], (x, y, 0.0), share), added(bias[1], newest, share)
+    commanded = np.empty_like(past)
     commanded[0, 0], commanded[1, 0] = newest[0], newest[1]
     commanded[:, 1:] = past[:, :-1]
     shifted, keep = dot(commanded, _BLEND), _MEMORY / (_MEMORY + span)
-    measured, totals, errors = keep * measured + x * x + y * y, sums.copy(), np.empty(len(_SHIFTS))
+    measured = keep * measured + x * x + y * y - 2.0 * variance
+    totals, errors = sums.copy(), np.empty(len(_SHIFTS))
     for j in across(len(errors)):
         roll, pitch = shifted[0, j], shifted[1, j]
         totals[0, j] = alike = keep * sums[0, j] + x * roll + y * pitch
@@ -114,4 +157,4 @@ def _weigh(
     now, least = measured + errors[shift], measured + errors[best]
     if least < _CLEARLY_BETTER * now and now - least > needed:
         shift = best
-    return Evidence(commanded, totals, measured, shift)
+    return Evidence(commanded, totals, measured, bias, shift)

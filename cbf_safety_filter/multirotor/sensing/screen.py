@@ -100,7 +100,7 @@ class Screen:
 
         span, step = (max(older - age, self._same) for older in (track.age, track.sample_age))
         predicted, linear, angular = parts_of(self._gates, track, sample, age, span, situation)
-        agreement = Agreement(drift=track.agreement.drift)
+        agreement = track.agreement._replace(linear=Slip(), angular=Slip())
         if step < LONGEST_SPAN and not doubts.jump:
             agreement, _ = compare(*self._gates, track.agreement, last, sample, step, std)
 
@@ -133,7 +133,7 @@ class Screen:
             return _doubted(adopted, Finding.ESTIMATOR_JUMP, causes.RESET)
         steady = doubts.linear.spread or linear.surprise < linear.gate.rate_step + span * GRAVITY
         if oriented and steady:  # Only the position has jumped, and the rest still serves.
-            agreement = agreement._replace(linear=Slip(), drift=track.agreement.drift)
+            agreement = track.agreement._replace(linear=Slip(), angular=agreement.angular)
             parts = linear._replace(miss=ZERO), angular
             aged = self._believe(aged, predicted, parts, agreement, span, situation)
         doubts = aged.doubts._replace(jump=jump, unplaced=since, frozen=False)
@@ -211,11 +211,11 @@ class Screen:
         turn, spin, angular, about = settle(
             parts[1], doubts.angular, agreement.angular, span, resting, (True, orientation)
         )
-        drift = ZERO if linear.spread else agreement.drift
+        creep, drift = (ZERO, ZERO) if linear.spread else agreement[2:]
         position, velocity = added(predicted.position, shift, 1.0), added(velocity, drift, 1.0)
         motion = Motion(position, velocity, turned(orientation, *turn), spin)
         doubts = _with_twist_findings(Doubts(linear=linear, angular=angular))
-        agreement, age = Agreement(along, about, drift), track.sample_age
+        agreement, age = Agreement(along, about, creep, drift), track.sample_age
         doubts = NO_DOUBTS if doubts == NO_DOUBTS else doubts
         return Track(motion, age, track.sample, age, 0.0, agreement, doubts)
 

@@ -18,7 +18,7 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
     length,
 )
 
-_PROBATION, _WELL_AGREED = 1.0, 0.5
+_PROBATION, _WELL_AGREED = 3.0, 0.5
 """Metres or radians of brisk motion, with this share of the slip allowed, that restore trust."""
 _POSE_STEP = 0.6
 """The share of the slip that, if one sample brings it unannounced, is the pose's own small jump."""
@@ -78,7 +78,7 @@ def settle(
         owed = 0.0
     elif slip.share >= 1.0 or (given == ZERO and length(rate) > gate.rate_step and brisk):
         owed = _PROBATION
-    elif brisk and slip.share < _WELL_AGREED and not spike:
+    elif brisk and slip.share < _WELL_AGREED and not (spike or causes.is_explained(errors)):
         owed = max(owed - length(rate) * span, 0.0)
     cause = causes.SPIKE if spike else ""
     if owed:
