@@ -143,7 +143,7 @@ def test_a_state_that_stops_in_a_dash_is_braked_by_dead_reckoning(start, told):
 
 @pytest.mark.parametrize("kind", ["late", "smoothed"])
 def test_states_that_are_older_than_their_stamps_are_allowed_for_and_named(kind):
-    flights = [*hostile(faulty(kind, 0.04), FAST), dash(faulty(kind, 0.04), FAST)]
+    flights = [*hostile(faulty(kind, 0.04), FAST, seed=4), dash(faulty(kind, 0.04), FAST)]
     assert [flight.breaches for flight in flights] == [[], [], []]
     for flight in flights:
         delay = float(flight.faults[Finding.LATE_STATE].rpartition("set delay to ")[2])

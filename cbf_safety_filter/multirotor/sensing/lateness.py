@@ -30,7 +30,9 @@ _WINDOWS, _STEPS = 7, 4
 _DELAYS = np.arange((_WINDOWS - 1) * _STEPS + 1) / _STEPS
 _LAGS = np.arange(0.75, 3.1, 0.25)
 """In windows: pure delays, and first-order lags such as a low-pass filter's."""
-_SHIFTS, _BACK = np.concatenate((_DELAYS, _LAGS)), np.arange(_WINDOWS)[:, None]
+_LAG_AS_DELAY = 0.7
+"""A lag also weakens what it delays, so a prediction over all of it would overshoot."""
+_SHIFTS, _BACK = np.concatenate((_DELAYS, _LAG_AS_DELAY * _LAGS)), np.arange(_WINDOWS)[:, None]
 _BLEND = np.hstack(
     (
         np.maximum(1.0 - np.abs(_BACK - _DELAYS), 0.0),
