@@ -97,11 +97,9 @@ def _weigh(
     needed: float,
 ) -> Evidence:
     past, sums, measured, shift = evidence
-    lift, newest, _ = impulse(motors, ago + span, ago)
-    midway = added(before, added(after, before, -1.0), 0.5)
-    unforced = unforced_spin(model, disturbance, midway, lift / span)
-    x, y, _ = added(added(after, before, -1.0), unforced, -span)
-    commanded = np.empty_like(past)
+    (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
+    unforced = unforced_spin(model, disturbance, added(before, change, 0.5), lift / span)
+    (x, y, _), commanded = added(change, unforced, -span), np.empty_like(past)
     commanded[0, 0], commanded[1, 0] = newest[0], newest[1]
     commanded[:, 1:] = past[:, :-1]
     shifted, keep = dot(commanded, _BLEND), _MEMORY / (_MEMORY + span)
