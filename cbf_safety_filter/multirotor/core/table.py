@@ -117,7 +117,7 @@ class Table:
             directions=np.ascontiguousarray(by_input.T),
             least_offsets=np.array([-entry.row.most_demand for entry in entries]),
             tier_ends=np.array(ends, dtype=np.int64),
-            band=ThrustBand.of(fit.tuning, band, pushes),
+            band=ThrustBand.of(fit.tuning, band, pushes, by_input[YAW]),
             box=np.vstack((identity, -identity, airframe.internal, -airframe.internal)),
             slowest=airframe.slowest,
             internal=airframe.internal,

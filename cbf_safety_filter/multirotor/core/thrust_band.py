@@ -1,7 +1,10 @@
-"""The bounds on vertical acceleration that keep the horizontal chain true.
+"""The bounds on vertical and yaw acceleration that keep the horizontal chain true.
 
 The true horizontal acceleration is x3 times (vertical thrust / weight), so the more the tilt, the
 less vertical acceleration is allowed. These rows are no barriers, and yield to any that is.
+
+A weak motor turns some of any yaw torque into a tilting one, so the greater the learnt trim, the
+less yaw acceleration is allowed.
 """
 
 from __future__ import annotations
@@ -15,7 +18,8 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Indices, compilable, floats
 from cbf_safety_filter.multirotor.constraints.base import Priority, Row
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, STEEPEST_RISE, Tuning
-from cbf_safety_filter.multirotor.vehicle.chains import TILT, TILT_DROP, VERTICAL
+from cbf_safety_filter.multirotor.vehicle.chains import TILT, TILT_DROP, TRIM, VERTICAL
+from cbf_safety_filter.multirotor.vehicle.motion import clamp
 
 BAND_ROWS = tuple(
     (Row(name=name, states=(), input={VERTICAL: sign}, levels=()), priority)
@@ -29,7 +33,7 @@ BAND_ROWS = tuple(
 _NO_BOUND = 1e9
 """An offset, in m/s^2, at which a row never binds."""
 _LEVEL = 1e-9
-"""An x3, in m/s^2, that stands for none."""
+"""An x3 or a trim that stands for none."""
 
 
 class ThrustBand(NamedTuple):
@@ -38,20 +42,26 @@ class ThrustBand(NamedTuple):
     sink: float
     rise: float
     full_tilt: float
+    motor_trim: float
+    yaw_times_trim: float
     sink_row: int
     rise_row: int
     cap_row: int
     upward: Indices
     downward: Indices
     """The barriers that push up, and those that push down."""
+    yawing: Indices
 
     @staticmethod
-    def of(tuning: Tuning, rows: Sequence[int], pushes: Array1) -> ThrustBand:
-        """``rows`` are the places of ``BAND_ROWS``, and ``pushes`` each barrier's vertical part."""
+    def of(tuning: Tuning, rows: Sequence[int], pushes: Array1, turns: Array1) -> ThrustBand:
+        """``rows`` places ``BAND_ROWS``. The rest are the barriers' parts in z and in yaw."""
         sink_row, rise_row, cap_row = rows
-        up, down = (np.flatnonzero(sign * pushes > 0.0).astype(np.int64) for sign in (1.0, -1.0))
+        up, down, yawing = (
+            np.flatnonzero(part > 0.0).astype(np.int64) for part in (pushes, -pushes, abs(turns))
+        )
         sizes = tuning.sink, tuning.rise, tuning.acceleration
-        return ThrustBand(*sizes, sink_row, rise_row, cap_row, up, down)
+        trims = tuning.motor_trim, tuning.yaw_times_trim
+        return ThrustBand(*sizes, *trims, sink_row, rise_row, cap_row, up, down, yawing)
 
 
 @compilable
@@ -72,6 +82,9 @@ def with_band(
         rise = max(rise, -offsets[row])
         if not flying:
             offsets[row] = _NO_BOUND
+    most_yaw = band.yaw_times_trim / (min(float(states[TRIM]), band.motor_trim) + _LEVEL)
+    for row in floats(band.yawing):
+        offsets[row] = clamp(float(offsets[row]), -most_yaw, most_yaw)
     offsets[band.sink_row] = sink if flying else _NO_BOUND
     offsets[band.rise_row] = rise
     offsets[band.cap_row] = _NO_BOUND if flying else cap

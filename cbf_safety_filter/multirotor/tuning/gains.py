@@ -23,6 +23,8 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     least_load,
     least_tilting,
     most_upset,
+    one_rotors_tilting,
+    yawing_per_hover,
 )
 from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
 from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
@@ -52,6 +54,8 @@ _UPSET_LAGS, _MOST_UPSET_SHARE = 0.35, 0.12
 """Motor lags for which an unlearnt imbalance tips the vehicle; the most of the tilt kept for it."""
 _HARMLESS_UPSET = math.radians(0.15)
 """So little is left to the tilt barrier's own cushion."""
+_YAW_UPSET = math.radians(1.2)
+"""The error in the tilt that yawing on a weak motor may cause, over a dead time and a lag."""
 _SNAP_SHARE = 0.8
 """A_3 over the snap at hand in the very worst case. Theorem 1 asks for no more than 1."""
 _CORNER_SHARE = 0.45
@@ -73,6 +77,8 @@ _WANTED_RISES, _NEEDED_RISES = 1.45, 0.83
 the floor brakes. An imbalance counts as covered if it leaves the second: the floor needs less."""
 _LEAST_LOWERED_BRAKING = 0.8
 """m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
+_EARLY_CHANGE = 0.85
+"""A rung is given up at this share of the drop that it could bear: it may be in mid-braking."""
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 """Shares of the greatest x3 that braking does not count on."""
 _LEAST_BRAKING = 0.1
@@ -139,6 +145,10 @@ class Tuning:
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
+    motor_trim: float
+    """The angular acceleration with which the weakest motor allowed for tips a hover."""
+    yaw_times_trim: float
+    """Yawing on a weak motor also tips, so the yaw acceleration is kept to this over the trim."""
     wanted_lift: float
     """The vertical thrust, in weights, that the tilt is lowered in flight to keep at hand."""
     least_tilt_deg: float
@@ -180,7 +190,7 @@ class Tuning:
     def tilt_drop_borne(self, rung: Gains) -> float:
         """Return how far the bound on x3 may be lowered before a rung brakes too hard for it."""
         unused = (self.braking - rung.levels[0].authority) / (1.0 - _SINK)
-        return unused + _SPARE_BEYOND_WIND * self.acceleration
+        return max(_EARLY_CHANGE * unused, _SPARE_BEYOND_WIND * self.acceleration)
 
 
 def tune(settings: Settings, require: Callable[[Tuning], None] = lambda _: None) -> Tuning:
@@ -233,6 +243,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     ladder, fourth = recipe.ladder(most_snap), horizontal.levels[3]
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
+    response = dead_time + settings.vehicle.motor_time_constant
     slowest, fastest = _FORCE_BANDWIDTH_RANGE
     tuning = Tuning(
         horizontal=horizontal,
@@ -256,6 +267,8 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
         torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
+        motor_trim=uncertainty.motor_mismatch * one_rotors_tilting(airframe),
+        yaw_times_trim=_YAW_UPSET / response**2 * yawing_per_hover(airframe),
         wanted_lift=wanted_lift,
         least_tilt_deg=math.degrees(min(tilt, max(math.acos(min(upright, 1.0)), least_tilt))),
         least_acceleration=least_acceleration,

@@ -79,9 +79,18 @@ def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) 
 def most_upset(settings: Settings, airframe: Airframe) -> float:
     """Return the angular acceleration with which the imbalance asked for tips a hover."""
     offset, mismatch = asked_imbalance(settings)
-    one_motor = np.linalg.norm(airframe.effects[1:3] * airframe.hover, axis=0).max()
     off_centre = offset * airframe.weight / min(settings.vehicle.inertia[:2])
-    return max(off_centre, mismatch * float(one_motor))
+    return max(off_centre, mismatch * one_rotors_tilting(airframe))
+
+
+def one_rotors_tilting(airframe: Airframe) -> float:
+    """Return the most angular acceleration that one rotor's hover thrust gives."""
+    return float(np.linalg.norm(airframe.effects[1:3] * airframe.hover, axis=0).max())
+
+
+def yawing_per_hover(airframe: Airframe) -> float:
+    """Return the yaw acceleration that first changes some rotor's thrust by its hover thrust."""
+    return 1.0 / float(np.abs(np.linalg.pinv(airframe.effects)[:, 3] / airframe.hover).max())
 
 
 def thrust_per_tilting(airframe: Airframe) -> Array2:

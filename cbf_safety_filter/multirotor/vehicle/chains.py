@@ -7,6 +7,7 @@ thrust / weight), which the filter keeps near one.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,10 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 
 # Where each quantity stands in `Chains.states`. Those of the horizontal chain have an x and a y.
 POSITION, VELOCITY, TILT, JERK, WIND = range(0, 10, 2)
-HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP = range(10, 15)
+HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP, TRIM = range(10, 16)
 # The doubt in the position: in every horizontal direction, in x and y beyond that, and in height.
 # Then that in the horizontal velocity.
-DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, DOUBT_SPEED, ONE = range(15, 21)
+DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, DOUBT_SPEED, ONE = range(16, 22)
 STATE_COUNT = ONE + 1
 # Where each chain's input stands: the snap, which has an x and a y, and two accelerations.
 SNAP, VERTICAL, YAW = 0, 2, 3
@@ -86,10 +87,11 @@ def as_chains(
         (disturbance.strength * bz, 0.0, 0.0, 0.0),
         (yaw, 0.0, 0.0, 1.0),
     )
+    trim = (math.hypot(disturbance.trim[0], disturbance.trim[1]),)
     all_round = min(doubt[0], doubt[1])
     doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2], doubt[3]
     return Chains(
-        np.array(horizontal + disturbance.wind + (z, vz, r) + drops + doubts + (1.0,)),
+        np.array(horizontal + disturbance.wind + (z, vz, r) + drops + trim + doubts + (1.0,)),
         np.array(drift),
         dot(np.array(per_acceleration), model.effects),
     )
