@@ -1,4 +1,4 @@
-"""The Gazebo flights behind the manual's figures. Run by hand, with the workspace sourced.
+"""The PX4 flights behind the manual's figures. Run by hand, with the workspace sourced.
 
     python test/launch/px4_trials.py hostile pilot:=rammer seed:=1 speed:=0.5
 
@@ -39,7 +39,9 @@ class Trial:
     def __init__(self, stack, arguments):
         name = f"trial_{os.getpid()}"
         given = {"px4_dir": os.environ["PX4_DIR"], "namespace": name, "world": name}
-        given |= {"config": shipped_file("config/px4_x500.yaml"), "headless": "true"}
+        in_sih = "simulator:=sih" in arguments
+        given["config"] = shipped_file(f"config/px4_{'sih' if in_sih else 'x500'}.yaml")
+        given["headless"] = "true"
         given |= {"arm": "true", "pilot": "rammer"} | dict(a.split(":=") for a in arguments)
         self.config = load_config(given["config"])
         SafetyFilter(self.config)  # The node then finds its step compiled.
@@ -66,8 +68,13 @@ class Trial:
                 kind, topic, self.statuses.append, qos_profile_sensor_data
             )
         probe.wait(lambda: probe.odom)
-        self.gazebo = Gazebo(where[3], folder / "poses")
-        stack.callback(self.gazebo.close)
+        if in_sih:
+            from sih import Sih
+
+            self.world = Sih(self.config, folder, self._process_id("px4"))
+        else:
+            self.world = Gazebo(where[3], folder / "poses")
+            stack.callback(self.world.close)
         probe.wait(lambda: probe.height > 2.0)
 
     def _stop(self):
@@ -75,10 +82,13 @@ class Trial:
         os.killpg(self.launch.pid, signal.SIGINT)
         self.launch.wait()
 
+    def _process_id(self, name):
+        started = rf"\[{name}-\d+\]: process started with pid \[(\d+)\]"
+        return int(re.search(started, self.log.read_text())[1])
+
     @property
     def node_id(self):
-        started = r"safety_filter_node-\d+\]: process started with pid \[(\d+)\]"
-        return int(re.search(started, self.log.read_text())[1])
+        return self._process_id("safety_filter_node")
 
     @property
     def px4_time(self):
@@ -91,7 +101,7 @@ class Trial:
         return self.probe.time
 
     def judge(self, until):
-        times, motion = self.gazebo.track(self.instance)
+        times, motion = self.world.track(self.instance)
         flight = in_flight(self.config, times, motion, until)
         margins = {key: round(value, 3) for key, value in flight.margins.items()}
         return times, motion, {"breaches": flight.breaches, **margins}
@@ -104,21 +114,23 @@ def hostile(trial):
     # Random thrusts seldom reach the rammer's speed.
     probe.wait(lambda: probe.speed > 2.0 or (probe.speed > 1.0 and probe.time > began + 15.0))
     wall -= time.monotonic()
-    trial.gazebo.pause(True)
+    trial.world.pause(True)
     probe.spin(2.0)
     paused_at = probe.speed
-    trial.gazebo.pause(False)
+    trial.world.pause(False)
     wall += time.monotonic()
     probe.fly(max(began + HOSTILE_S - probe.time, 5.0))
     landing_at, report = probe.time, probe.report()
     speed = (landing_at - began) / (time.monotonic() - wall)
     assert probe.trigger("land").success
     probe.wait(lambda: probe.report().get("px4_armed") == "False")
+    disarmed_at = probe.time
+    probe.spin(2.0)  # PX4 closes its log.
     _, motion, verdict = trial.judge(landing_at)
     return verdict | {
         "real_time_factor": round(speed, 2),
         "speed_at_pause": round(paused_at, 2),
-        "disarmed_after_s": round(probe.time - landing_at, 1),
+        "disarmed_after_s": round(disarmed_at - landing_at, 1),
         "final_tilt_deg": round(judge(trial.config, motion[-1:]).tilt_deg[0], 1),
         **{key: value for key, value in report.items() if "ticks" in key},
         "errors": sorted(probe.errors()),
