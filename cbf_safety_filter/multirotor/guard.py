@@ -24,7 +24,7 @@ from cbf_safety_filter.multirotor.situation import situation
 from cbf_safety_filter.multirotor.tick import Answer, tick
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
-from cbf_safety_filter.multirotor.vehicle.motors import MEMORY, settled
+from cbf_safety_filter.multirotor.vehicle.motors import MEMORY, impulse, settled
 
 _NO_ROOM_TIME = 0.5
 """Seconds for which the doubt may leave no room before a landing, so that a blip causes none."""
@@ -32,6 +32,8 @@ _AGREES_WELL = 0.25
 """The share of the slip allowed that noise seldom passes."""
 _YOUNG_FLIGHT = 0.5
 """Seconds in the air within which all the trim that has been learnt may be lateness."""
+_UNSEEN_SPIN = 2.0
+"""The rad/s commanded in a gap at which a wrong inertia soon leaves a few degrees of error."""
 _OVERTURNED = -0.5
 """The b_z of a standing vehicle under which its orientation is more likely to be misread."""
 _FLOWN, _STANDING = (Mode.FLIGHT, Mode.RECOVERY), (Mode.GROUND, Mode.LANDED)
@@ -101,10 +103,8 @@ def guard(
         if doubts.linear.rough or doubts.angular.rough:  # A wrong twist was taken for a force.
             memory = memory._replace(estimate=(sound or memory.estimate).after_gap())
             lateness = Lateness()
-        # A prediction is worse the harder the vehicle is flown, so the pilot gets no second try.
-        overdue = max(silence, doubts.unplaced) > design.screen.overdue
-        if overdue and not obeyed and memory.phase.mode in _FLOWN:
-            command = None
+        if not obeyed and memory.phase.mode in _FLOWN and _is_a_guess(design, memory, track):
+            command = None  # A pilot who needs stopping gets no second try.
 
     # Is there room to fly?
     doubt, no_room = design.leeway.steady, ""
@@ -139,6 +139,15 @@ def is_lost(design: Design, track: Track) -> bool:
     """Whether too long has gone by since a sample was believed."""
     timeout = design.settings.state_timeout + 0.5 * design.model.period
     return track.silence > timeout or track.doubts.unplaced > RESET_TIME + timeout
+
+
+def _is_a_guess(design: Design, memory: Memory, track: Track) -> bool:
+    """Whether the believed state has gone unconfirmed for too long, for how hard it is flown."""
+    overdue, silence = design.screen.overdue, track.silence
+    if silence <= overdue or memory.motors is None:
+        return track.doubts.unplaced > overdue
+    _, (p, q, _), _ = impulse(memory.motors, silence, 0.0)
+    return math.hypot(p, q) > _UNSEEN_SPIN
 
 
 def _must_stay_down(
