@@ -9,6 +9,7 @@ from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.memory import Course, Memory
+from cbf_safety_filter.multirotor.modes.balance import knowing_only
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
@@ -47,7 +48,7 @@ def tick(
     if descent is not None:
         phase = phase.after(Event.STATE_BACK)
     if phase.mode not in _WITH_FLOOR:
-        phase = design.ground.follow(phase, motion, command, estimate, elapsed)
+        phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
 
     # Learn from the state.
     if motors is None or sent is None:
@@ -63,7 +64,9 @@ def tick(
             estimate = design.balance.on_legs(before, estimate, motion, sent, command)
             course, findings = course._replace(reserve=UNSEEN), NONE_FOUND
         else:
-            estimate, course = NOTHING_LEARNT, course._replace(upset=None, reserve=UNSEEN)
+            # One that is on trial may yet have to be caught, and would need its trim.
+            estimate = knowing_only(before.steady_trim) if phase.on_trial > 0.0 else NOTHING_LEARNT
+            course = course._replace(upset=None, reserve=UNSEEN)
     elif jumped or descent is not None:
         estimate, course = estimate.after_gap(), course.after_jump()
         if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.

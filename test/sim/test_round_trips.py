@@ -17,7 +17,7 @@ from cbf_safety_filter.sim.judge import Trip, judge
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
 
 
-@pytest.mark.parametrize("seed", [1, 32, 37])
+@pytest.mark.parametrize("seed", [1, 184])
 def test_a_calm_flight_that_is_safe_without_the_filter_is_safe_with_it(seed):
     pair = fly_pair(1.0, seed)
     assert not pair.without

@@ -56,13 +56,13 @@ class Balance:
             trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
         elif math.hypot(*motion.velocity[:2]) > _SKIMMING:
             return learnt._replace(disturbance=learnt.disturbance._replace(strength=1.0), flown=0.0)
-        return _with_trim(trim)._replace(
+        return knowing_only(trim)._replace(
             spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
         )
 
     def _believed(self, command: Array1) -> Estimate:
         """Return the estimate that this command balances the vehicle, as far as it could."""
-        return _with_trim(self._within(self._balanced_by(command)[1], 1.0))
+        return knowing_only(self._within(self._balanced_by(command)[1], 1.0))
 
     def _balanced_by(self, command: Array1) -> tuple[float, Vector]:
         """Return a command's lift, and the trim that its torque would cancel."""
@@ -78,5 +78,6 @@ class Balance:
         return scale * trim[0], scale * trim[1], clamp(trim[2], -most_yaw, most_yaw)
 
 
-def _with_trim(trim: Vector) -> Estimate:
+def knowing_only(trim: Vector) -> Estimate:
+    """Return the estimate of a vehicle of which nothing is known but its trim."""
     return NOTHING_LEARNT._replace(disturbance=UNDISTURBED._replace(trim=trim), steady_trim=trim)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.modes.fall import BRISK_SINK, FallWatch
 from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
-from cbf_safety_filter.multirotor.sensing.observer import Estimate
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -36,9 +35,11 @@ _STALLED_SHARE = 0.6
 """The share of ``DESCENT_SPEED`` under which a descent has stalled."""
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
 """A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
-_BUMP_SHARE, _STEADY_DESCENT = 0.55, 0.2
-"""It ends at once if this share of ``DESCENT_SPEED`` is lost unforeseen, after so many seconds of
-descent. A vehicle whose rotors still carry most of it is easily rolled over one foot."""
+_FULL_RATE_SHARE, _STEADY_DESCENT = 0.85, 0.2
+"""A descent is steady once it has had this share of ``DESCENT_SPEED`` for these seconds."""
+_BUMP_SHARE, _BUMP_TIME = 0.7, 0.06
+"""It ends at once if it then loses this share within these seconds, which few gusts could do. A
+vehicle whose rotors still carry most of it is easily rolled over one foot."""
 _LONGEST_STALL = 3.0
 """Seconds after which a stalled landing ends even with no sign of support."""
 _LONGEST_HOP = 1.0
@@ -83,7 +84,7 @@ class GroundWatch:
         phase: Phase,
         motion: Motion,
         command: Array1 | None,
-        estimate: Estimate,
+        strength: float,
         elapsed: float,
     ) -> Phase:
         """Return the phase that this state and command show."""
@@ -92,7 +93,7 @@ class GroundWatch:
         elif phase.mode is Mode.UNSURE:
             phase = self._watch_for_a_fall(phase, motion, command, elapsed)
         elif phase.mode is Mode.LANDING:
-            phase = self._watch_for_touchdown(phase, motion, estimate, elapsed)
+            phase = self._watch_for_touchdown(phase, motion, strength, elapsed)
         elif phase.mode is Mode.LANDED:
             phase = self._stay_down(phase, motion, command, elapsed)
         elif phase.mode is Mode.GROUND:
@@ -169,15 +170,19 @@ class GroundWatch:
         return phase.after(Event.COMMAND_LOST) if command is None else phase
 
     def _watch_for_touchdown(
-        self, phase: Phase, motion: Motion, estimate: Estimate, elapsed: float
+        self, phase: Phase, motion: Motion, strength: float, elapsed: float
     ) -> Phase:
         """The ground stops the descent, and takes weight that is credited to the rotors."""
-        climb, strength = motion.velocity[2], estimate.disturbance.strength
-        if abs(climb) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength:
-            descended = phase.descended + elapsed if climb < 0.0 else 0.0
-            return replace(phase, timer=0.0, free_strength=strength, descended=descended)
+        sink = -motion.velocity[2]
+        if sink > _FULL_RATE_SHARE * DESCENT_SPEED:
+            phase = replace(phase, descended=phase.descended + elapsed, slowed=0.0)
+        else:
+            descended = phase.descended if phase.slowed < _BUMP_TIME else 0.0
+            phase = replace(phase, descended=descended, slowed=phase.slowed + elapsed)
+        bumped = phase.descended > _STEADY_DESCENT and sink < DESCENT_SPEED - self._bump
+        if not bumped and (abs(sink) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength):
+            return replace(phase, timer=0.0, free_strength=strength)
         timer = phase.timer + elapsed
-        bumped = estimate.velocity_error[2] > self._bump and phase.descended > _STEADY_DESCENT
         supported = strength > _TOUCHDOWN_SUPPORT * phase.free_strength
         if bumped or timer > (_TOUCHDOWN_TIME if supported else _LONGEST_STALL):
             return replace(phase.after(Event.TOUCHED_DOWN), on_trial=2.0 * self._time_to_fall)

@@ -104,7 +104,8 @@ class Phase:
     free_strength: float = 0.0
     """The lift's strength when a landing last descended freely."""
     descended: float = 0.0
-    """Seconds for which it had then been descending."""
+    slowed: float = 0.0
+    """Seconds for which it descended at the full rate, and since it last did."""
     on_trial: float = 0.0
     """Seconds for which a vehicle that has been left to idle may yet prove to be in the air."""
     sink: Sink | None = None

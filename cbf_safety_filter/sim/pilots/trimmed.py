@@ -8,7 +8,12 @@ from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.sim.loop import Pilot
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.motion import Motion
-from cbf_safety_filter.sim.plant.rigid_body import hover_thrust, rotor_effects, rotor_mixer
+from cbf_safety_filter.sim.plant.rigid_body import (
+    hover_thrust,
+    rotor_effects,
+    rotor_mixer,
+    true_effects,
+)
 
 
 class Trimmed:
@@ -17,7 +22,9 @@ class Trimmed:
     def __init__(self, pilot: Pilot, settings: Settings, conditions: Conditions) -> None:
         vehicle = settings.vehicle
         self._pilot, self._low, self._high = pilot, vehicle.thrust_min, vehicle.thrust_max
-        self._mixing = rotor_mixer(vehicle, conditions) @ np.array(rotor_effects(vehicle))
+        mixer = rotor_mixer(vehicle)
+        trim = np.linalg.solve(true_effects(vehicle, conditions) @ mixer, rotor_effects(vehicle))
+        self._mixing = mixer @ trim
         self._hover, self._power = hover_thrust(vehicle), 1.0 / conditions.thrust_exponent
 
     def __call__(self, time: float, motion: Motion) -> list[float] | None:

@@ -11,12 +11,14 @@ from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Legs, draw_
 
 _LAG_ERROR, _DELAY_ERROR, _CURVE_ERROR = 0.2, 0.25, 0.1
 """The envelope's shares of error in the motors' lag, the delay, and the thrust curve's power."""
+_LAG_ON_THRUST_SHARE = 0.3
+"""The share of vehicles whose thrust lags, and not their rotors' speed."""
 _MOST_LOSS = 0.9
 """Far past the envelope, a motor, a lag and a thrust curve must still be there."""
 _FADE_START, _FADE_TIME = (1.0, 4.0), (2.0, 8.0)
 """Seconds. Far quicker than a battery's, so that a short flight sees all of it."""
-_LEG_WIDTH, _LEG_HEIGHT, _FRICTION = (0.4, 0.8), (0.2, 0.9), (0.4, 1.0)
-"""The first two are in arms: from a racer's stubs to the x500's tall skids."""
+_LEG_WIDTH, _LEG_HEIGHT, _FRICTION = (0.4, 0.8), (0.4, 1.75), (0.4, 1.0)
+"""A half width in arms, and a height in those: from a racer's stubs to the x500's tall skids."""
 
 
 def with_vehicle_faults(
@@ -48,17 +50,18 @@ def with_vehicle_faults(
     fade = Fade(rng.uniform(*_FADE_START), rng.uniform(*_FADE_TIME), faded)
     arm = max(map(math.hypot, vehicle.rotor_x, vehicle.rotor_y))
     lag = 1.0 + error(_LAG_ERROR)
+    on_thrust = rng.random() < _LAG_ON_THRUST_SHARE * min(scale, 1.0)
+    delay, curve = error(_DELAY_ERROR), error(_CURVE_ERROR)
+    half_width = rng.uniform(*_LEG_WIDTH) * arm
     return replace(
         conditions,
         mass_offset=(offset * math.cos(bearing), offset * math.sin(bearing)),
         motor_scales=tuple(scales) if loss else (),
         lag_up=lag * conditions.lag_up,
         lag_down=lag * conditions.lag_down,
-        lag_on_thrust=rng.random() < 0.3 * min(scale, 1.0),
-        extra_delay=error(_DELAY_ERROR) * settings.delay,
-        thrust_exponent=1.0 + error(_CURVE_ERROR),
+        lag_on_thrust=on_thrust,
+        extra_delay=delay * settings.delay,
+        thrust_exponent=1.0 + curve,
         fade=fade if faded else None,
-        legs=Legs(
-            arm * rng.uniform(*_LEG_WIDTH), arm * rng.uniform(*_LEG_HEIGHT), rng.uniform(*_FRICTION)
-        ),
+        legs=Legs(half_width, half_width * rng.uniform(*_LEG_HEIGHT), rng.uniform(*_FRICTION)),
     )
