@@ -13,7 +13,6 @@ from cbf_safety_filter.room.polygon import place
 _MOST_LISTED = 10
 _TILT_CAUSES = {
     "steepest": "is past the most that the filter ever allows",
-    "imbalance": "is kept for an imbalance, which slow motors answer late",
     "attitude_noise": "is kept for uncertainty.attitude_noise",
     "thrust": "is more than vehicle.thrust_max can hold at the worst mass and wind",
 }

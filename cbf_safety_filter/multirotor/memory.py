@@ -13,7 +13,7 @@ from cbf_safety_filter.multirotor.modes.reserve import UNSEEN, Reserve
 from cbf_safety_filter.multirotor.modes.upset import Upset
 from cbf_safety_filter.multirotor.outlook import Belief
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 
 
@@ -25,8 +25,8 @@ class Course(NamedTuple):
     """None if the vehicle is to be looked for afresh."""
     spot: Vector | None = None
     """Where the filter's own pilot is holding the vehicle."""
-    drops: Pair = (0.0, 0.0)
-    """How far the floor is lowered; and the bound on x3, if that is positive."""
+    drops: Vector = (0.0, 0.0, 0.0)
+    """How far the floor is lowered, and the two values that ``lowered`` returns."""
     upset: Upset | None = None
     reserve: Reserve = UNSEEN
 

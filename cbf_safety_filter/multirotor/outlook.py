@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from cbf_safety_filter.compiler import kernel
 from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing, closed_in
-from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering, shortfall_after
+from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering, lowered
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Pair
+from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Vector
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
 
@@ -31,9 +31,9 @@ def look_ahead(
     belief: Belief,
     closing: FloorClosing,
     lowering: TiltLowering,
-    drops: Pair,
+    drops: Vector,
     has_floor: bool,
-) -> tuple[Motion, Chains | None, Pair]:
+) -> tuple[Motion, Chains | None, Vector]:
     """Return the motion one lag past the next command's arrival, its chains, and the new drops.
 
     An upset vehicle has no chains.
@@ -46,6 +46,6 @@ def look_ahead(
         return ahead, None, drops
     height = ahead.position[2]
     floor_drop = closed_in(closing, drops[0], height, doubt[2]) if has_floor else NO_FLOOR
-    shortfall = shortfall_after(lowering, drops[1], disturbance)
-    chains = as_chains(model, disturbance, ahead, (floor_drop, max(shortfall, 0.0)), doubt)
-    return ahead, chains, (floor_drop, shortfall)
+    shortfall, caution = lowered(lowering, drops[1], drops[2], disturbance)
+    chains = as_chains(model, disturbance, ahead, (floor_drop, max(shortfall, caution)), doubt)
+    return ahead, chains, (floor_drop, shortfall, caution)

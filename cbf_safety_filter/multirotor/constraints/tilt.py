@@ -71,15 +71,12 @@ class Tilt(Constraint):
             settings,
             vehicle=replace(vehicle, thrust_max=_AMPLE_THRUST * vehicle.thrust_max),
             limits=replace(settings.limits, speed=_AMPLE_SPEED),
+            uncertainty=replace(settings.uncertainty, mass_offset=0.0, motor_mismatch=0.0),
         )
-        exact = replace(strong, uncertainty=replace(settings.uncertainty, attitude_noise=0.0))
-        balanced = replace(
-            exact, uncertainty=replace(exact.uncertainty, mass_offset=0.0, motor_mismatch=0.0)
-        )
-        with_thrust, without_noise, steepest = (tune(s).tilt_deg for s in (strong, exact, balanced))
+        exact = replace(strong, uncertainty=replace(strong.uncertainty, attitude_noise=0.0))
+        with_thrust, without_noise = tune(strong).tilt_deg, tune(exact).tilt_deg
         losses = {
-            "steepest": settings.limits.tilt_deg - steepest,
-            "imbalance": steepest - without_noise,
+            "steepest": settings.limits.tilt_deg - without_noise,
             "attitude_noise": without_noise - with_thrust,
             "thrust": with_thrust - self.tuning.tilt_deg,
         }

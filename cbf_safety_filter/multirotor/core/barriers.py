@@ -23,6 +23,8 @@ from cbf_safety_filter.multirotor.vehicle.chains import TILT_DROP
 _EPSILON, _AUTHORITY, _EDGE, _HALF_GAMMA = map(
     Level._fields.index, ("epsilon", "authority", "edge", "half_gamma")
 )
+_DROP_IN_RECOVERY = 0.5
+"""The share of the tilt's drop that holds in a recovery: a braking may be older than it."""
 
 
 class Barriers(NamedTuple):
@@ -47,6 +49,10 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
     """Return h by level and row, and each row's offset c, on the rung that flies."""
     levels = barriers.levels
     order, _, count = levels.shape
+    tilt_drop = states[TILT_DROP]
+    if len(barriers.eased):
+        states = states.copy()
+        states[TILT_DROP] *= _DROP_IN_RECOVERY
     # Each level's state is overwritten by its h, and the drift by the offset.
     h, drift = dot(states, barriers.weights).reshape(order, count), np.zeros(count)
     if len(barriers.eased):
@@ -61,7 +67,7 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
                 h[i + 1, j], drift[j] = next_level(h[i + 1, j], drift[j], below, allowed, steepness)
             else:
                 drift[j] += allowed
-    return _on_best_rungs(barriers, h, drift, states[TILT_DROP])
+    return _on_best_rungs(barriers, h, drift, tilt_drop)
 
 
 @compilable

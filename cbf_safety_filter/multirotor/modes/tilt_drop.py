@@ -1,7 +1,8 @@
-"""How far the bound on tilt is lowered, for a vehicle that has less lift than it was tuned for.
+"""How far the bound on tilt is lowered in flight, for a vehicle that is out of balance.
 
-An off-centre mass or a weak motor leaves one rotor at its limit before the others. Allowing for
-that beforehand would cost every vehicle its tilt, so it is judged from the learnt disturbance.
+An off-centre mass or a weak motor leaves one rotor at its limit before the others, so there is less
+lift. It also makes the model's torque less true, so the tilt overshoots more. Allowing for either
+beforehand would cost every vehicle its tilt, so both are judged from the learnt disturbance.
 """
 
 from __future__ import annotations
@@ -18,40 +19,54 @@ from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED
 from cbf_safety_filter.multirotor.tuning.imbalance import thrust_per_tilting
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance
-from cbf_safety_filter.multirotor.vehicle.motion import clamp
+from cbf_safety_filter.multirotor.vehicle.motion import Pair, clamp
 
 _SMOOTHING = 0.3
 """Seconds over which the shortfall is averaged, since a wrong inertia passes briefly for a trim."""
+_TRIM_DOUBT, _MOST_OVERSHOOT = 0.5, math.radians(2.5)
+"""The share of the trim that may be wrong, and the most tilt that is kept for what that does."""
+_CAUTION_TIME = 1.5
+"""Seconds over which that is given back. A trim that swings through zero is no better known."""
 
 
 class TiltLowering(NamedTuple):
-    """The constants of ``shortfall_after``."""
+    """The constants of ``lowered``."""
 
     effort: Array2
     """By rotor: the share of its thrust that ``wanted_lift`` takes, and more per unit of trim."""
     acceleration: float
     most_drop: float
     per_tick: float
+    caution_per_trim: float
+    most_caution: float
+    caution_kept: float
 
     @staticmethod
     def of(tuned: Tuned, airframe: Airframe) -> TiltLowering:
-        tuning = tuned.tuning
+        tuning, settings = tuned.tuning, tuned.settings
+        per_radian = INSCRIBED * GRAVITY / math.cos(math.radians(tuning.tilt_deg)) ** 2
+        most_drop = tuning.acceleration - tuning.least_acceleration
         thrusts = np.column_stack([airframe.hover, -thrust_per_tilting(airframe)])
         return TiltLowering(
             np.ascontiguousarray(thrusts * tuning.wanted_lift / airframe.high),
             tuning.acceleration,
-            tuning.acceleration - tuning.least_acceleration,
-            -math.expm1(-1.0 / (_SMOOTHING * tuned.settings.rate)),
+            most_drop,
+            -math.expm1(-1.0 / (_SMOOTHING * settings.rate)),
+            _TRIM_DOUBT * tuning.response_time**2 * per_radian,
+            min(_MOST_OVERSHOOT * per_radian, most_drop),
+            math.exp(-1.0 / (_CAUTION_TIME * settings.rate)),
         )
 
 
 @compilable
-def shortfall_after(lowering: TiltLowering, shortfall: float, disturbance: Disturbance) -> float:
-    """Return by how much x3's bound is too great for the lift, after one more tick.
+def lowered(
+    lowering: TiltLowering, shortfall: float, caution: float, disturbance: Disturbance
+) -> Pair:
+    """Return what the lift, and the trim, ask to have taken off x3's bound after one more tick.
 
-    Where it is positive, that is the drop.
+    The greater is the drop. The first is negative if there is lift to spare.
     """
-    efforts, acceleration, most_drop, per_tick = lowering
+    efforts, acceleration, most_drop, per_tick, per_trim, most_caution, kept = lowering
     roll, pitch, _ = disturbance.trim  # Yaw is given up before height is.
     hardest = 0.0
     for level, per_roll, per_pitch in floats(efforts):
@@ -59,4 +74,5 @@ def shortfall_after(lowering: TiltLowering, shortfall: float, disturbance: Distu
     secant = disturbance.strength / hardest
     bearable = INSCRIBED * GRAVITY * math.sqrt(max(secant * secant - 1.0, 0.0))
     wanted = clamp(acceleration - bearable, -acceleration, most_drop)
-    return shortfall + per_tick * (wanted - shortfall)
+    caution = clamp(per_trim * math.hypot(roll, pitch), kept * caution, most_caution)
+    return shortfall + per_tick * (wanted - shortfall), caution

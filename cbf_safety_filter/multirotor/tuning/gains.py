@@ -22,7 +22,6 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     bearable_imbalance,
     least_load,
     least_tilting,
-    most_upset,
     one_rotors_tilting,
     yawing_per_hover,
 )
@@ -50,10 +49,6 @@ _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 """Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
 _STEEPEST_TILT_DEG = 50.0
 """x3 is g tan(tilt), so past this a small error in the attitude is a large one in x3."""
-_UPSET_LAGS, _MOST_UPSET_SHARE = 0.35, 0.12
-"""Motor lags for which an unlearnt imbalance tips the vehicle; the most of the tilt kept for it."""
-_HARMLESS_UPSET = math.radians(0.15)
-"""So little is left to the tilt barrier's own cushion."""
 _YAW_UPSET = math.radians(1.2)
 """The error in the tilt that yawing on a weak motor may cause, over a dead time and a lag."""
 _SNAP_SHARE = 0.8
@@ -123,6 +118,8 @@ class Tuning:
     ceiling: Gains
     yaw: Gains
     dead_time: float
+    response_time: float
+    """That and a motor lag: for how long an unknown torque tips the vehicle unopposed."""
     tilt_deg: float
     """The tilt that the filter allows: the limit, or less if the thrust cannot hold it."""
     speed: float
@@ -210,8 +207,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     airframe = Airframe(settings.vehicle)
     limits, uncertainty = settings.limits, settings.uncertainty
     dead_time = _dead_time(settings)
-    upset = _upset_margin(settings, airframe) if proved else 0.0
-    tilt, headroom = _working_tilt(settings, airframe, upset)
+    tilt, headroom = _working_tilt(settings, airframe)
     acceleration = GRAVITY * math.tan(tilt) * INSCRIBED
     loads = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
     tilting, yawing = (
@@ -252,6 +248,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
         ceiling=_vertical_gains(settings, dead_time, sink),
         yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
         dead_time=dead_time,
+        response_time=response,
         tilt_deg=math.degrees(tilt),
         speed=limits.speed * INSCRIBED,
         acceleration=acceleration,
@@ -306,14 +303,7 @@ def _dead_time(settings: Settings) -> float:
     return max(dead_time, _SHORTEST_DEAD_TIME)
 
 
-def _upset_margin(settings: Settings, airframe: Airframe) -> float:
-    """Return the radians of tilt that are kept for an imbalance, which slow motors answer late."""
-    late = _UPSET_LAGS * settings.vehicle.motor_time_constant
-    most = _MOST_UPSET_SHARE * math.radians(min(settings.limits.tilt_deg, _STEEPEST_TILT_DEG))
-    return min(max(most_upset(settings, airframe) * late * late - _HARMLESS_UPSET, 0.0), most)
-
-
-def _working_tilt(settings: Settings, airframe: Airframe, upset: float) -> tuple[float, float]:
+def _working_tilt(settings: Settings, airframe: Airframe) -> tuple[float, float]:
     """Return the tilt to allow, and the share of the weight that is spare there at the worst."""
     uncertainty, vehicle = settings.uncertainty, settings.vehicle
     limit_deg = settings.limits.tilt_deg
@@ -334,7 +324,7 @@ def _working_tilt(settings: Settings, airframe: Airframe, upset: float) -> tuple
             f"vehicle.thrust_max is {vehicle.thrust_max:g} N, and a thrust/weight of "
             f"{airframe.most_load:.2f} leaves nothing to steer with at the worst mass and wind"
         )
-    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG)) - upset
+    allowed = math.radians(min(limit_deg, _STEEPEST_TILT_DEG))
     tilt = min(allowed - NOISE_SIGMAS * uncertainty.attitude_noise, math.acos(needed / load))
     return tilt, load * math.cos(tilt) - 1.0
 

@@ -76,13 +76,6 @@ def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) 
     return float((spare / per_tilting).min()) / (1.0 + uncertainty.inertia_fraction)
 
 
-def most_upset(settings: Settings, airframe: Airframe) -> float:
-    """Return the angular acceleration with which the imbalance asked for tips a hover."""
-    offset, mismatch = asked_imbalance(settings)
-    off_centre = offset * airframe.weight / min(settings.vehicle.inertia[:2])
-    return max(off_centre, mismatch * one_rotors_tilting(airframe))
-
-
 def one_rotors_tilting(airframe: Airframe) -> float:
     """Return the most angular acceleration that one rotor's hover thrust gives."""
     return float(np.linalg.norm(airframe.effects[1:3] * airframe.hover, axis=0).max())
