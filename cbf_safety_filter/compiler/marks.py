@@ -70,7 +70,7 @@ def with_unit_rows(top: NDArray[np.float64], rows: NDArray[np.float64]) -> Any:
 
 def greatest_of(values: NDArray[np.float64], places: NDArray[np.int64]) -> Any:
     """Return, from each row of places, the first at which the value is greatest."""
-    return places[np.arange(len(places)), values[places].argmax(1)]
+    return places.take(values.take(places).argmax(1) + np.arange(0, places.size, places.shape[1]))
 
 
 def across(count: int) -> Any:

@@ -40,6 +40,8 @@ class Barriers(NamedTuple):
     """The least h at each level with which the cluster takes the state. It may be empty."""
     ladders: IndexGrid
     """For each row with rungs: their places from the hardest down, and last its own."""
+    per_edge: Array2
+    """By level and place: one over the edge."""
     most_tilt_drop: Array1
     """For each place, as in ``Rung``."""
 
@@ -75,18 +77,17 @@ def _on_best_rungs(
     barriers: Barriers, h: Array2, offsets: Array1, tilt_drop: float
 ) -> tuple[Array2, Array1]:
     """Give each row the values of its rung with the best margin, as ``best_rung`` defines it."""
-    levels, ladders, rows = barriers.levels, barriers.ladders, barriers.least.shape[1]
-    margins = np.empty(len(offsets))
-    for j in across(len(margins)):
-        upper = np.minimum(h[2, j] / levels[2, _EDGE, j], h[3, j] / levels[3, _EDGE, j])
-        margins[j] = np.minimum(h[1, j] / levels[1, _EDGE, j], upper)
+    ladders, rows, ratios = barriers.ladders, barriers.least.shape[1], h * barriers.per_edge
+    margins = np.minimum(ratios[1], np.minimum(ratios[2], ratios[3]))
     if tilt_drop > 0.0:
         margins[barriers.most_tilt_drop < tilt_drop] = -np.inf
     best = greatest_of(margins, ladders)
     heights = h[:, :rows].copy()
     for k in across(len(best)):
         row, rung = ladders[k, -1], best[k]
-        heights[:, row], offsets[row] = h[:, rung], offsets[rung]
+        offsets[row] = offsets[rung]
+        for i in range(1, len(h)):  # All the rungs have the same h_1.
+            heights[i][row] = h[i][rung]
     return heights, offsets[:rows]
 
 

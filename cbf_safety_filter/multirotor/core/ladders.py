@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cbf_safety_filter.chain.recursion import Level
 from cbf_safety_filter.compiler import Array2, Array3
 from cbf_safety_filter.multirotor.constraints.base import Rung
 from cbf_safety_filter.multirotor.core.barriers import Barriers
@@ -33,5 +34,6 @@ def with_rungs(
         eased=eased.take(owners, axis=-1),
         least=np.empty((0, rows)),
         ladders=np.array(ladders, dtype=np.int64).reshape(len(ladders), 1 + longest),
+        per_edge=1.0 / levels[:, Level._fields.index("edge")],
         most_tilt_drop=np.array([math.inf] * rows + [rung.most_tilt_drop for rung in others]),
     )
