@@ -173,11 +173,12 @@ def _timed(
     if memory.motors is None or track.sample is None or memory.phase.mode not in _FLOWN:
         return lateness.after_gap(), memory
     ago, derived = track.age + design.settings.delay, track.doubts.angular.spread is not None
-    after = design.lateness.follow(lateness, memory.motors, track.sample, derived, ago, span)
+    trim = memory.estimate.trusted_trim()
+    after = design.lateness.follow(lateness, memory.motors, trim, track.sample, derived, ago, span)
     if after.seconds != lateness.seconds:  # The lateness was taken for a torque.
         estimate = memory.estimate.after_gap()
-        steady = ZERO if estimate.flown < _YOUNG_FLIGHT else estimate.steady_trim
-        disturbance = estimate.disturbance._replace(trim=steady)
-        estimate = estimate._replace(disturbance=disturbance, steady_trim=steady, spin_error=ZERO)
+        flown = 0.0 if estimate.flown < _YOUNG_FLIGHT else estimate.flown  # To learn it afresh.
+        disturbance = estimate.disturbance._replace(trim=estimate.steady_trim)
+        estimate = estimate._replace(disturbance=disturbance, flown=flown, spin_error=ZERO)
         memory = memory._replace(estimate=estimate)
     return after, memory

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.compiler import Array2, across, dot, kernel
-from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
@@ -95,6 +95,7 @@ class LatenessWatch:
         self,
         so_far: Lateness,
         motors: Motors,
+        trim: Vector,
         sample: Motion,
         derived: bool,
         ago: float,
@@ -115,7 +116,9 @@ class LatenessWatch:
             needed = _LEAST_EVIDENCE + _POSE_VARIANCES * variance
         if before is None:
             return Lateness(seconds, evidence, spin, window, orientation)
-        after = _weigh(self._model, motors, evidence, before, spin, ago, span, needed, variance)
+        after = _weigh(
+            self._model, motors, trim, evidence, before, spin, ago, span, needed, variance
+        )
         window += (span - window) / _WINDOWS
         if after.shift != evidence.shift:
             seconds = _SHIFTS.item(after.shift) * window
@@ -128,6 +131,7 @@ class LatenessWatch:
 def _weigh(
     model: Model,
     motors: Motors,
+    trim: Vector,
     evidence: Evidence,
     before: Vector,
     after: Vector,
@@ -137,10 +141,13 @@ def _weigh(
     variance: float,
 ) -> Evidence:
     past, sums, measured, bias, shift = evidence
-    newest, change = impulse(motors, ago + span, ago)[1], added(after, before, -1.0)
+    (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
+    newest = added(newest, trim, lift / GRAVITY - span)  # The trim's part that is not steady.
     gyroscopic = unforced_spin(model, UNDISTURBED, added(before, change, 0.5), 0.0)
     # Both sides pass through the same high-pass filter, which leaves their timing as it was.
     change, share = added(change, gyroscopic, -span), span / (_BIAS_TIME + span)
+    if bias[1] == ZERO:  # It starts settled, or a steady trim would seem a step that came late.
+        bias = change, newest
     (x, y, _), newest = added(change, bias[0], -1.0), added(newest, bias[1], -1.0)
     bias = added(bias[0], (x, y, 0.0), share), added(bias[1], newest, share)
     commanded = np.empty_like(past)
