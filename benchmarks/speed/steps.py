@@ -74,19 +74,17 @@ def step() -> list[Target]:
 def floor() -> list[Target]:
     """The solvers alone, on the programmes of those flights in their order."""
     settings, flights = hourglass()
-    calls, solve, attempt = [], Workspace.solve, Projector._attempt
+    calls, solve, finished = [], Workspace.solve, Projector._finished
 
-    def keep(projector, cluster, barriers, request):
-        offer = attempt(projector, cluster, barriers, request)
-        if offer[0] >= 0:
-            _, offsets = evaluate(barriers, request.chains.states)
-            inputs = projector._clusters.tables[cluster].inputs
-            _, programme = conditions(projector._model, inputs, offsets, request)
-            calls.append((projector._strict, programme, cluster))
-        return offer
+    def keep(projector, cluster, request, tried):
+        table = projector._clusters.tables[cluster]
+        _, offsets = evaluate(table.barriers, request.chains.states)
+        if programme := conditions(projector._model, table.inputs, offsets, request)[1]:
+            calls.append((projector.strict, programme, cluster))
+        return finished(projector, cluster, request, tried)
 
     with (
-        patch.object(Projector, "_attempt", keep),
+        patch.object(Projector, "_finished", keep),
         patch.object(Workspace, "search", autospec=True, side_effect=Workspace.search) as by_osqp,
     ):
         thrusts_of(settings, flights)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.blind_tick import blind_tick
 from cbf_safety_filter.multirotor.core.projection import Projector
+from cbf_safety_filter.multirotor.cruise import cruise
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.memory import Memory
@@ -120,7 +121,8 @@ def guard(
 
     # If the position drifts apart from the velocity, either may be the true speed.
     ago, drift = min(age, MEMORY) + behind, math.hypot(agreement.drift[0], agreement.drift[1])
-    memory, answer = tick(design, projector, memory, motion, ago, elapsed, (*doubt, drift), command)
+    inputs = design, projector, memory, motion, ago, elapsed, (*doubt, drift), command
+    memory, answer = cruise(*inputs) or tick(*inputs)
 
     # Are the states as young as they are said to be?
     window += elapsed

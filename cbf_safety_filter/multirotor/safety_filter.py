@@ -75,7 +75,7 @@ class SafetyFilter:
     def reset(self, on_ground: bool | None = None) -> None:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
         self._memory = Memory(Phase(on_ground=on_ground))
-        self._watch = Watch()
+        self._watch, self._projector.wait = Watch(), 0
 
     def note_jump(self) -> None:
         """Say that the estimator has been reset, so that the next state is believed at once."""

@@ -34,20 +34,25 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     if osqp_alone:
         monkeypatch.setattr(Workspace, "corrections", -1)
     settings = shipped(name) if name == "x500" else VEHICLES[name]
-    errors, relaxed, by_osqp = [], [], []
+    errors, relaxed, by_osqp, recovering = [], [], [], []
 
-    def checked(self, cluster, barriers, request, attempt=Projector._attempt):
-        outcome, _, thrusts, _, _ = offer = attempt(self, cluster, barriers, request)
-        if outcome >= 0:
-            _, offsets = evaluate(barriers, request.chains.states)
-            inputs = self._clusters.tables[cluster].inputs
-            _, programme = conditions(self._model, inputs, offsets, request)
-            if outcome == OPTIMAL:
-                point = effective_thrusts(self._model, request.speeds, thrusts)
-                errors.append(np.abs(point - exact(programme)).max())
-            else:
-                assert exact(programme, ease=-0.02) is None
+    def checked(self, cluster, request, tried, finished=Projector._finished):
+        outcome, _, thrusts, _, _ = offer = finished(self, cluster, request, tried)
+        table = self._clusters.tables[cluster]
+        barriers = table.recovering if recovering else table.barriers
+        _, offsets = evaluate(barriers, request.chains.states)
+        inputs = table.inputs
+        _, programme = conditions(self._model, inputs, offsets, request)
+        if outcome == OPTIMAL:
+            point = effective_thrusts(self._model, request.speeds, thrusts)
+            errors.append(np.abs(point - exact(programme)).max())
+        else:
+            assert exact(programme, ease=-0.02) is None
         return offer
+
+    def noted(self, request, placement, *rest, conclude=Projector.conclude):
+        recovering[:] = [True] if placement.outside else []
+        return conclude(self, request, placement, *rest)
 
     def checked_when_relaxed(self, programme, key, or_best, solve=Workspace.solve):
         solution = solve(self, programme, key, or_best=or_best)
@@ -58,7 +63,8 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
         by_osqp.append(target)
         return solve(self, target, **options)
 
-    monkeypatch.setattr(Projector, "_attempt", checked)
+    monkeypatch.setattr(Projector, "_finished", checked)
+    monkeypatch.setattr(Projector, "conclude", noted)
     monkeypatch.setattr(Workspace, "solve", checked_when_relaxed)
     monkeypatch.setattr(Solver, "solve", counted)
     drawn = Conditions.draw(settings.uncertainty, 1)

@@ -15,6 +15,8 @@ from cbf_safety_filter.multirotor.vehicle.motors import command_for
 NOT_HELD, UNOPPOSED = -1, -2
 """Outcomes besides ``try_active_set``'s: the cluster refuses the state, or has no objection."""
 
+Attempt = tuple[int, int, Array1, float, Indices, Programme | None]
+
 
 @kernel
 def attempt(
@@ -25,7 +27,7 @@ def attempt(
     guess: Indices,
     corrections: int,
     tolerance: float,
-) -> tuple[int, int, Array1, float, Indices, Programme | None]:
+) -> Attempt:
     """Run the recursion, test the command, and try the guess at the active set.
 
     Returns the outcome, the row that objected, the nearest safe command and its distance if they

@@ -123,10 +123,13 @@ def thrust_rows(
 
 @compilable
 def _first_objection(slack: Array1, tier_ends: Indices) -> int:
+    worst = int(slack.argmin())
+    if slack[worst] >= 0.0:  # The first NaN, if there is one, is the least.
+        return NO_OBJECTION
     start = 0
     for end in floats(tier_ends):
-        worst = start + int(slack[start:end].argmin())
-        if slack[worst] < 0.0 or math.isnan(slack[worst]):
-            return worst
+        first = worst if worst < end else start + int(slack[start:end].argmin())
+        if not slack[first] >= 0.0:
+            return first
         start = end
-    return NO_OBJECTION
+    return worst

@@ -9,7 +9,7 @@ from cbf_safety_filter.chain.active_set import OPTIMAL
 from cbf_safety_filter.chain.qp import Workspace
 from cbf_safety_filter.chain.solver import TOLERANCE
 from cbf_safety_filter.compiler import Array1, Indices
-from cbf_safety_filter.multirotor.core.attempt import NOT_HELD, UNOPPOSED, attempt
+from cbf_safety_filter.multirotor.core.attempt import NOT_HELD, UNOPPOSED, Attempt, attempt
 from cbf_safety_filter.multirotor.core.barriers import Barriers, evaluate
 from cbf_safety_filter.multirotor.core.conditions import SLOW_ROTOR, UNEVEN, Request
 from cbf_safety_filter.multirotor.core.placement import Clusters, Placement
@@ -27,6 +27,9 @@ _STRICT_RHO, _RELAXED_RHO = 1.4, 100.0
 """OSQP's step sizes. Conflicting rows have large multipliers, which a large rho reaches sooner."""
 _RELAXED_TOLERANCE = 1e-5
 """In hover thrusts of one rotor. It is looser than ``TOLERANCE``, for that slower programme."""
+_BETWEEN_REFUSALS = 0.02
+"""Seconds before clusters that would not take the vehicle are asked again, unless it is urgent."""
+_PASSED, _FILTERED = Status.PASSED, Status.FILTERED
 _TIE = 1e-4
 """In weights. Clusters that share a wall give the same answer, and rounding must not choose one."""
 
@@ -38,22 +41,25 @@ _Offer = tuple[int, int, Array1, float, Indices]
 
 
 class Projector:
-    """Solves the programmes. All that it remembers is where to start the next search."""
+    """Solves the programmes. All that it remembers is where and when to search next."""
 
     def __init__(self, model: Model, clusters: Clusters, airframe: Airframe) -> None:
         self._model, self._clusters, self._tie = model, clusters, _TIE * airframe.weight
+        self._ticks_between_refusals = round(_BETWEEN_REFUSALS / model.period)
+        self.wait = 0
+        """Ticks until the neighbouring clusters are asked again."""
         rotors, slots = len(airframe.hover), INPUT_COUNT + _SPARE_SLOTS
         slacks = next(iter(clusters.tables.values())).slacks.give.shape[1]
         unit = airframe.weight / rotors
-        self._strict = Workspace(rotors, rotors, slots, TOLERANCE * unit, _STRICT_RHO)
+        self.strict = Workspace(rotors, rotors, slots, TOLERANCE * unit, _STRICT_RHO)
         self._relaxed = Workspace(
             rotors + slacks, rotors, INPUT_COUNT + slacks, _RELAXED_TOLERANCE * unit, _RELAXED_RHO
         )
 
     def __copy__(self) -> Projector:
         twin = object.__new__(Projector)
-        twin._model, twin._clusters, twin._tie = self._model, self._clusters, self._tie
-        twin._strict, twin._relaxed = copy.copy(self._strict), copy.copy(self._relaxed)
+        twin.__dict__.update(self.__dict__)
+        twin.strict, twin._relaxed = copy.copy(self.strict), copy.copy(self._relaxed)
         return twin
 
     def project(
@@ -64,19 +70,32 @@ class Projector:
         If the rows conflict, the answer stays near ``trusted`` instead: an untrusted pilot has no
         say in which of them gives way.
         """
+        table = self._clusters.tables[placement.cluster]
+        barriers = table.barriers if just_found else table.keeping
+        barriers = table.recovering if placement.outside else barriers
+        tried = self._attempt(placement.cluster, barriers, request)
+        return None if tried[0] == NOT_HELD else self.conclude(request, placement, tried, trusted)
+
+    def conclude(
+        self, request: Request, placement: Placement, tried: Attempt, trusted: Array1
+    ) -> Verdict:
+        """Finish ``project``, given the attempt of a cluster that holds the state."""
         (cluster, outside), tables = placement, self._clusters.tables
+        self.wait -= 1
+        if tried[0] == UNOPPOSED:
+            return request.command, _PASSED, "", cluster
         table = tables[cluster]
-        barriers = table.recovering if outside else table.barriers if just_found else table.keeping
-        outcome, row, thrusts, distance, active = self._attempt(cluster, barriers, request)
-        if outcome == NOT_HELD:
-            return None
-        if outcome == UNOPPOSED:
-            return thrusts, Status.PASSED, "", cluster
-        if not outside and (outcome != OPTIMAL or table.binds_locally(active)):
+        outcome, row, thrusts, distance, active = self._finished(cluster, request, tried)
+        if not outside and (outcome != OPTIMAL or (self.wait <= 0 and table.binds_locally(active))):
+            self.wait = self._ticks_between_refusals
             for other in self._clusters.around(request.chains.states, cluster):
-                offer = self._attempt(other, tables[other].taking_over, request)
-                if offer[0] == UNOPPOSED:
-                    return request.command, Status.PASSED, "", other
+                tried = self._attempt(other, tables[other].taking_over, request)
+                if tried[0] == NOT_HELD:
+                    continue
+                self.wait = 0
+                if tried[0] == UNOPPOSED:
+                    return request.command, _PASSED, "", other
+                offer = self._finished(other, request, tried)
                 if offer[3] < distance - self._tie:
                     cluster, table = other, tables[other]
                     outcome, row, thrusts, distance, active = offer
@@ -84,24 +103,26 @@ class Projector:
                         break
         name = table.names[row] if row >= 0 else _ROTORS_OWN[row]
         if outcome == OPTIMAL:
-            return thrusts, Status.FILTERED, name, cluster
-        return (
-            self._least_harmful(cluster, barriers, request, trusted),
-            Status.RELAXED,
-            name,
-            cluster,
+            return thrusts, _FILTERED, name, cluster
+        barriers = table.recovering if outside else table.barriers
+        least_harmful = self._least_harmful(cluster, barriers, request, trusted)
+        return least_harmful, Status.RELAXED, name, cluster
+
+    def _attempt(self, cluster: int, barriers: Barriers, request: Request) -> Attempt:
+        strict, inputs = self.strict, self._clusters.tables[cluster].inputs
+        guess = strict.guesses[cluster]
+        return attempt(
+            self._model, barriers, inputs, request, guess, strict.corrections, strict.exact
         )
 
-    def _attempt(self, cluster: int, barriers: Barriers, request: Request) -> _Offer:
-        model, strict, inputs = self._model, self._strict, self._clusters.tables[cluster].inputs
-        guess = strict.guesses[cluster]
-        outcome, row, thrusts, distance, active, programme = attempt(
-            model, barriers, inputs, request, guess, strict.corrections, strict.exact
-        )
-        strict.guesses[cluster] = active
-        if programme is not None and (solution := strict.search(programme, cluster, guess)):
+    def _finished(self, cluster: int, request: Request, tried: Attempt) -> _Offer:
+        """Keep the attempt's active set, and call OSQP if that has not settled it."""
+        outcome, row, thrusts, distance, active, programme = tried
+        guesses = self.strict.guesses
+        older, guesses[cluster] = guesses[cluster], active
+        if programme is not None and (solution := self.strict.search(programme, cluster, older)):
             point, active = solution
-            thrusts = command_for(model, request.speeds, point)
+            thrusts = command_for(self._model, request.speeds, point)
             return OPTIMAL, row, thrusts, math.dist(point, programme.target), active
         return outcome, row, thrusts, distance, active
 

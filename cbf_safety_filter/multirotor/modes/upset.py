@@ -50,6 +50,8 @@ class UpsetWatch:
         self._righted = math.cos(math.radians(tuning.tilt_deg))
         self._fastest_turn = tuning.jerk / (INSCRIBED * GRAVITY)
         self._period = period
+        self.bounds = self._least_upright, self._fastest_turn
+        """The b_z, and the body rate while it settles, within which no upset begins."""
 
     def follow(self, upset: Upset | None, ahead: Motion, settling: bool) -> Upset | None:
         """Return the upset one tick later, if there is one."""

@@ -16,6 +16,7 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
     Motion,
     Vector,
     added,
+    distance,
     length,
     turn_between,
 )
@@ -63,8 +64,8 @@ def compare(
     about = _slipped(angular, so_far.angular, turned, a.spin, b.spin, span, 0.0)
     creep = so_far.creep
     if along.share < 1.0:
-        wanted = added(added(ZERO, along.error, 1.0 / linear.memory), creep, -1.0)
-        creep = added(creep, wanted, span / (linear.drift_time + span))
+        share = span / (linear.drift_time + span)
+        creep = added(added(creep, creep, -share), along.error, share / linear.memory)
     size, unsure = length(creep), _CLOCK_ERROR * length(b.velocity)
     drift = added(ZERO, creep, 1.0 - unsure / size) if size > unsure else ZERO
     agreement = Agreement(along, about, creep, drift)
@@ -82,14 +83,19 @@ def compare(
 def _slipped(
     gate: Gate, slip: Slip, moved: Vector, before: Vector, after: Vector, span: float, std: float
 ) -> Slip:
-    change = length(added(after, before, -1.0))
+    (a, b, c), (d, e, f), (x, y, z) = before, after, slip.error
+    change = distance(before, after)
     if not change < gate.knock:  # It is NaN if there is no twist.
         return Slip(ZERO, 0.0, math.nan)
-    keep, half = gate.memory / (gate.memory + span), -0.5 * span
-    error = added(added(added(moved, slip.error, keep), before, half), after, half)
+    keep, half = gate.memory / (gate.memory + span), 0.5 * span
+    error = (
+        keep * x + moved[0] - half * (a + d),
+        keep * y + moved[1] - half * (b + e),
+        keep * z + moved[2] - half * (c + f),
+    )
     peak = max(keep * slip.peak, min(length(moved) / span, length(after) + change))
     # A knock may have come at any time in the span, and its error stays for a while.
-    most = _SLIP_SHARE * gate.step + std + max(gate.timing, span) * peak + 0.5 * span * change
+    most = _SLIP_SHARE * gate.step + std + max(gate.timing, span) * peak + half * change
     return Slip(error, peak, length(error) / most)
 
 
