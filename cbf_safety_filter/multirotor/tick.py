@@ -14,7 +14,12 @@ from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
-from cbf_safety_filter.multirotor.modes.upset import OVERLOADED, SETTLING_TIME, TIPPED
+from cbf_safety_filter.multirotor.modes.upset import (
+    OVERLOADED,
+    SETTLING_TIME,
+    SUSPECT_SHARE,
+    TIPPED,
+)
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
@@ -88,13 +93,15 @@ def tick(
     if design.smoothing.time and course.placement and (was := course.belief):
         smooth = design.smoothing.applied(was.motion, motion, elapsed + was.ago - ago)
         belief = belief._replace(motion=smooth)
-    settling = estimate.flown < SETTLING_TIME
+    surprising = 1.0 if estimate.flown < SETTLING_TIME else 0.0
     if phase.mode in _FLYING:
         phase, course, answer = _fly(
-            design, projector, phase, course, belief, sent, command, settling
+            design, projector, phase, course, belief, sent, command, surprising
         )
     else:
-        course, answer = _stand(design, projector, phase, course, belief, sent, command, settling)
+        if phase.mode is Mode.GROUND and design.balance.is_strained(estimate):
+            surprising = SUSPECT_SHARE
+        course, answer = _stand(design, projector, phase, course, belief, sent, command, surprising)
     return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer
 
 
@@ -114,7 +121,7 @@ def _stand(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
-    settling: bool,
+    surprising: float,
 ) -> tuple[Course, Answer]:
     """Let a vehicle idle, or take off with all but the floor guarded."""
     ground, idle, motion = design.ground, design.airframe.idle, belief.motion
@@ -128,7 +135,15 @@ def _stand(
     if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
         return course, (idle, Status.GROUNDED, "tilt")  # It has fallen over.
     _, course, (thrusts, status, active) = _fly(
-        design, projector, phase, course, belief, sent, command, settling, _HOP_LIFT if low else 0.0
+        design,
+        projector,
+        phase,
+        course,
+        belief,
+        sent,
+        command,
+        surprising,
+        _HOP_LIFT if low else 0.0,
     )
     return course, (thrusts, status if low and active else Status.GROUNDED, active)
 
@@ -141,7 +156,7 @@ def _fly(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
-    settling: bool,
+    surprising: float,
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
     """Predict, find the cluster, choose whose command to fly, and project it."""
@@ -156,7 +171,7 @@ def _fly(
 
     # Is it upset, or leaning on thrust that it no longer has? A hop is left to the barriers.
     flying = phase.mode in _FLYING
-    upset = None if most_added_lift else design.upsets.follow(upset, ahead, settling)
+    upset = None if most_added_lift else design.upsets.follow(upset, ahead, surprising)
     if chains is None or (upset is not None and upset.righting):
         upset = TIPPED if chains is None or upset is None else upset
         if flying and upset.past_the_limit:

@@ -2,7 +2,7 @@
 
 A pilot that has trimmed for an imbalance asks for a steady torque from the start. Taken for a real
 one and removed, it flips the vehicle as that lifts. So a standing pilot is believed, up to the
-stated imbalance. More is learnt only from the way in which the vehicle turns.
+stated imbalance. More is learnt only while the vehicle turns against the pilot.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector, clamp
 _HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 3.0
 """A first command in the air may be a trimmed hover if its lift is in this range, and its torque
 is within this many times the stated imbalance."""
+_STRAINED = 0.9
+"""The share of the stated imbalance at which a trim is at its bound, give or take the noise."""
 _SKIMMING = 0.5
 """m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
 _TINY = 1e-9
@@ -50,15 +52,20 @@ class Balance:
         ``learnt`` is what the observers made of this tick. The ground's push is no wind or lift.
         """
         trim = learnt.disturbance.trim
-        if self._ground.is_still(motion):
-            if self._ground.is_low(motion, sent):
-                return self._believed(command)
-            trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
-        elif math.hypot(*motion.velocity[:2]) > _SKIMMING:
+        still = self._ground.is_still(motion)
+        if still and self._ground.is_low(motion, sent):
+            return self._believed(command)
+        if math.hypot(*motion.velocity[:2]) > _SKIMMING:
             return learnt._replace(disturbance=learnt.disturbance._replace(strength=1.0), flown=0.0)
+        if still or motion.spin[0] * trim[0] + motion.spin[1] * trim[1] < 0.0:
+            trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
         return knowing_only(trim)._replace(
             spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
         )
+
+    def is_strained(self, estimate: Estimate) -> bool:
+        """Whether a standing pilot has been believed as far as it may be, and so is suspect."""
+        return self._size(estimate.disturbance.trim) > _STRAINED
 
     def _believed(self, command: Array1) -> Estimate:
         """Return the estimate that this command balances the vehicle, as far as it could."""

@@ -16,6 +16,8 @@ from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 
 SETTLING_TIME = 0.5
 """Seconds of flight until which the trim may be far wrong, so that a fast turn is an upset too."""
+SUSPECT_SHARE = 0.3
+"""The share of that turn which is enough, on the legs, under a trim that may well be false."""
 _PAST_THE_LIMIT_DEG = 5.0
 """How far past the working tilt an upset begins. Noise and a wrong model give less."""
 _UNDER_WAY = 1.0
@@ -53,12 +55,15 @@ class UpsetWatch:
         self.bounds = self._least_upright, self._fastest_turn
         """The b_z, and the body rate while it settles, within which no upset begins."""
 
-    def follow(self, upset: Upset | None, ahead: Motion, settling: bool) -> Upset | None:
-        """Return the upset one tick later, if there is one."""
+    def follow(self, upset: Upset | None, ahead: Motion, surprising: float) -> Upset | None:
+        """Return the upset one tick later, if there is one.
+
+        A turn over ``surprising`` times the fastest that the barriers allow is one, if that is set.
+        """
         upright = thrust_axis(ahead.orientation)[2]
         if upright < self._least_upright:
             return TIPPED
-        if settling and not (upset and upset.righting) and self._is_surprised(ahead):
+        if surprising and not (upset and upset.past_the_limit) and self._turns(ahead, surprising):
             return SURPRISED
         if upset is None:
             return None
@@ -71,7 +76,6 @@ class UpsetWatch:
             return None
         return upset._replace(time_left=upset.time_left - self._period)
 
-    def _is_surprised(self, ahead: Motion) -> bool:
-        """Whether the vehicle tilts faster than the barriers would have let it."""
-        too_fast = math.hypot(*ahead.spin[:2]) > self._fastest_turn
+    def _turns(self, ahead: Motion, share: float) -> bool:
+        too_fast = math.hypot(*ahead.spin[:2]) > share * self._fastest_turn
         return too_fast and math.hypot(*ahead.velocity[:2]) < _UNDER_WAY
