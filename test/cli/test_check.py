@@ -9,9 +9,9 @@ import yaml
 from fleet import box
 
 from cbf_safety_filter import SafetyFilter, Status, cli, load_config
-from cbf_safety_filter.analysis import assessment
+from cbf_safety_filter.analysis import certificates
 from cbf_safety_filter.analysis.envelope_map import free_speeds
-from cbf_safety_filter.chain import Ball, Gains, Polytope, certify
+from cbf_safety_filter.chain import Gains
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Motion, Rammer, fly
@@ -122,24 +122,25 @@ def test_a_lower_working_tilt_is_explained(x500, check, changes, causes):
     assert ("vehicle.thrust_max" in check(path)) == ("thrust" in causes)
 
 
-@pytest.mark.parametrize(("inertia", "result"), [(0.024, "not certified"), (0.008, "certified")])
-def test_the_certificate_is_that_of_the_printed_gains(x500, check, inertia, result):
-    path = x500(box(10, 10), vehicle={"inertia": [inertia, inertia, 1.8 * inertia]})
-    record = check(path, "--json")
-    levels = record["walls"][0]["gains"]
-    gains = Gains([v["gamma"] for v in levels], [v["epsilon"] for v in levels])
-    tuning = SafetyFilter(load_config(path)).tuning
-    assert gains == tuning.horizontal
-    side = 10.0 - 2.0 * tuning.position_margin
-    walls, snap = Polytope.from_vertices(box(side, side)), record["certificate"]["snap_m_s4"]
+@pytest.mark.parametrize(
+    ("outline", "result"),
+    [(box(10, 10), "certified"), ([(0, -1), (12, 0), (0, 1)], "not certified")],
+)
+def test_the_certificate_is_that_of_the_printed_gains(x500, check, outline, result):
+    record = check(path := x500(outline), "--json")
+    ladder = [
+        Gains([v["gamma"] for v in levels], [v["epsilon"] for v in levels])
+        for levels in record["walls"][0]["ladder"]
+    ]
+    assert tuple(ladder) == SafetyFilter(load_config(path)).tuning.ladder
     (cluster,) = record["certificate"]["clusters"]
-    assert cluster["slack_m_s4"] == pytest.approx(certify(walls, Ball(snap), gains).slack)
     assert cluster["result"] == result
-    assert ("Nothing: 0 of 1" in check(path)) == (result != "certified")
+    assert (cluster["slack_m_s4"] >= 0.0) == (result == "certified")
+    assert ("0 of 1 clusters" in check(path)) == (result != "certified")
 
 
 def test_skipped_clusters_are_named_and_can_be_asked_for(check, monkeypatch):
-    monkeypatch.setattr(assessment, "_CERTIFY_BUDGET", 1.5)
+    monkeypatch.setattr(certificates, "_BUDGET", 1.5)
     assert "Skipped, to save time (--certify-all tries every cluster): east" in check(HOURGLASS)
     assert "Skipped" not in check(HOURGLASS, "--certify-all")
 
@@ -155,11 +156,9 @@ def test_a_passage_too_narrow_for_this_vehicle_is_reported(x500, check):
     assert "passage" in [entry["cluster"] for entry in record["room"]["too_narrow"]]
     hall, closet = record["room"]["hover_parts"]
     assert hall["at"][0] < 0.0 < 3.0 < closet["at"][0]
-    roomy, tight = record["walls"]
-    assert (roomy["clusters"], tight["clusters"]) == (["hall"], ["closet"])
-    assert tight["hover_margin_m"] < roomy["hover_margin_m"]
+    assert record["walls"][0]["clusters"] == ["hall", "closet"]
     text = check(path)
-    assert all(words in text for words in ("too narrow to fly", "2 separate parts", "In closet:"))
+    assert all(words in text for words in ("too narrow to fly", "2 separate parts"))
 
 
 def test_the_rooms_own_warnings_are_shown(x500, check):

@@ -1,0 +1,96 @@
+"""The ladder of tunings: a short braking and a near rest, together."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from braking import circle, dash, figure_of_eight, follow, noise_of, passed_share, vehicles
+from fleet import box, shipped
+from trials import x500
+
+from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter.chain.ladder import best_rung
+from cbf_safety_filter.multirotor.constraints.walls import capped_walls
+from cbf_safety_filter.multirotor.core.barriers import evaluate
+from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
+from cbf_safety_filter.multirotor.vehicle.chains import ONE, STATE_COUNT, TILT_DROP
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion
+
+VEHICLES = vehicles()
+SHIPPED = ["x500", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
+
+
+@pytest.mark.parametrize("name", [*SHIPPED, "x500, 100 Hz", "racer"])
+def test_it_stops_within_twice_the_physical_distance_and_half_a_second(name):
+    stop = dash(VEHICLES[name])
+    assert stop.speed > 0.9 * VEHICLES[name].limits.speed
+    assert stop.distance < stop.target
+    assert stop.brakes_from < 11.0
+    assert stop.rests_at < 0.2
+    assert stop.flight.breaches == []
+
+
+def test_noise_the_size_of_a_gps_does_not_lengthen_the_braking():
+    settings = VEHICLES["x500, GPS"]
+    stop = dash(settings, noise_of(settings))
+    assert stop.speed > 7.0
+    assert stop.distance < stop.target
+    assert stop.flight.margins["wall_m"] > 2.0 * settings.uncertainty.position_noise
+    assert Status.RECOVERING not in stop.flight.statuses
+
+
+def test_smoothing_follows_a_jump_at_once_and_leaves_a_quiet_position_alone():
+    smoothing = Smoothing.of(VEHICLES["x500, GPS"])
+    last = Motion(ZERO, ZERO, (0.0, 0.0, 0.0, 1.0), ZERO)
+    noisy, jumped = (last._replace(position=(x, 0.0, 0.0)) for x in (0.5, 3.0))
+    assert 0.0 < smoothing.applied(last, noisy, 0.01).position[0] < 0.02
+    assert smoothing.applied(last, jumped, 0.01) == jumped
+    assert not any(Smoothing.of(VEHICLES[name]).time for name in SHIPPED)
+
+
+@pytest.mark.parametrize("path", [circle, figure_of_eight])
+@pytest.mark.parametrize("rate", [100.0, 250.0])
+def test_an_agile_flight_inside_the_limits_passes(path, rate):
+    flight = follow(x500(box(9.2, 7.2), rate=rate), path, 9.0)
+    assert flight.speed.max() > 3.5
+    assert flight.tilt_deg.max() > 24.0
+    assert passed_share(flight) >= 0.99
+
+
+def test_the_rung_that_flies_is_the_one_that_the_certificate_takes():
+    safety = SafetyFilter(shipped("px4_sih"))
+    rng = np.random.default_rng(0)
+    for index, fit in safety.fits.items():
+        table, walls = safety._design.clusters.tables[index], capped_walls(fit)
+        for _ in range(40):
+            states = np.zeros(STATE_COUNT)
+            states[:2] = rng.dirichlet([0.3] * len(fit.cluster.vertices)) @ fit.cluster.vertices
+            states[2:8], states[ONE] = rng.normal(size=6) * [1, 1, 2, 2, 5, 5], 1.0
+            offsets = evaluate(table.barriers, states)[1]
+            for row, (_, normal, offset, ladder) in zip(sorted(table.local), walls, strict=True):
+                own = states[:8].reshape(4, 2) @ normal
+                own[0] += offset - fit.tuning.position_margin
+                assert offsets[row] == pytest.approx(best_rung(own, ladder)[1])
+
+
+def test_a_lowered_tilt_bars_the_rungs_that_would_need_it():
+    safety = SafetyFilter(x500())
+    (table,) = safety._design.clusters.tables.values()
+
+    def spare_speed(drop):
+        states = np.zeros(STATE_COUNT)
+        states[[0, 2, TILT_DROP, ONE]] = 2.0, 4.0, drop, 1.0
+        return evaluate(table.barriers, states)[0][1, sorted(table.local)].min()
+
+    assert spare_speed(0.1) == spare_speed(0.0) > 1.0
+    assert spare_speed(3.0) < 0.0
+
+
+def test_a_corridors_long_walls_leave_out_the_hard_rungs_and_its_ends_keep_them():
+    (fit,) = SafetyFilter(replace(x500(box(12.0, 0.8)), rate=100.0)).fits.values()
+    hardest = {
+        tuple(np.round(np.abs(wall.normal), 6)): wall.ladder[0].levels[0].authority
+        for wall in capped_walls(fit)
+    }
+    assert hardest[1, 0] == pytest.approx(fit.tuning.braking)
+    assert hardest[0, 1] < 0.5 * fit.tuning.braking
