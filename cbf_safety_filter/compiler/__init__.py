@@ -7,12 +7,14 @@ from cbf_safety_filter.compiler.marks import (
     Array3,
     IndexGrid,
     Indices,
+    Sparse,
     across,
     compilable,
     dot,
     floats,
     greatest_of,
     kernel,
+    sparse_dot,
     with_unit_rows,
 )
 
@@ -22,6 +24,7 @@ __all__ = [
     "Array3",
     "IndexGrid",
     "Indices",
+    "Sparse",
     "across",
     "compilable",
     "dot",
@@ -29,5 +32,6 @@ __all__ = [
     "greatest_of",
     "kernel",
     "load_kernels",
+    "sparse_dot",
     "with_unit_rows",
 ]

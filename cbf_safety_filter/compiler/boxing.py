@@ -20,6 +20,8 @@ def quicken() -> None:
     pythonapi.PythonAPI.unserialize = _unserialize_once
     for kind in (types.NamedTuple, types.NamedUniTuple):
         pythonapi._boxers.functions[kind] = _box_named_tuple
+    pythonapi._unboxers.functions[types.NamedTuple] = _unbox_unless_as_before
+    pythonapi._unboxers.functions[types.NamedUniTuple] = _unbox_unless_as_before
     pythonapi._unboxers.functions[types.Float] = _unbox_float
 
 
@@ -27,8 +29,7 @@ def _unserialize_once(api: Any, pickled: Any) -> Any:
     """Remember the class of an array or a named tuple, which numba would unpickle on each call."""
     if not isinstance(pickled, llvmlite.ir.GlobalVariable):  # It is not a constant.
         return _unserialize(api, pickled)
-    slot = cgutils.add_global_variable(api.module, api.pyobj, "unpickled")
-    slot.linkage, slot.initializer = "internal", api.get_null_object()
+    slot = _slot(api, api.pyobj, "unpickled")
     with api.builder.if_then(cgutils.is_null(api.builder, api.builder.load(slot))):
         api.builder.store(_unserialize(api, pickled), slot)
     found = api.builder.load(slot)
@@ -45,6 +46,38 @@ def _unbox_float(kind: Any, number: Any, context: Any) -> Any:
     with builder.if_then(builder.fcmp_ordered("==", value, value.type(-1.0)), likely=False):
         builder.store(context.pyapi.c_api_error(), failed)
     return pythonapi.NativeValue(value, is_error=builder.load(failed))
+
+
+def _unbox_unless_as_before(kind: Any, given: Any, context: Any) -> Any:
+    """Reuse the last call's work if this argument is the very same tuple, as constants are.
+
+    That tuple is kept alive, so that no other can take its address.
+    """
+    api, builder, counts = context.pyapi, context.builder, context.context.nrt
+    seen = _slot(api, api.pyobj, "last_tuple")
+    kept = _slot(api, context.context.get_value_type(kind), "last_value")
+    failed = cgutils.alloca_once_value(builder, cgutils.false_bit)
+    with builder.if_then(builder.icmp_unsigned("!=", builder.load(seen), given)):
+        native = boxing.unbox_tuple(kind, given, context)
+        builder.store(native.is_error, failed)
+        with builder.if_then(builder.not_(native.is_error), likely=True):
+            old_tuple, old_value = builder.load(seen), builder.load(kept)
+            api.incref(given)
+            builder.store(given, seen)
+            builder.store(native.value, kept)
+            counts.decref(builder, kind, old_value)
+            api.decref(old_tuple)
+    value = builder.load(kept)
+    with builder.if_then(builder.not_(builder.load(failed)), likely=True):
+        counts.incref(builder, kind, value)
+    return pythonapi.NativeValue(value, is_error=builder.load(failed))
+
+
+def _slot(api: Any, kind: Any, name: str) -> Any:
+    """Return a variable, zero at first, that outlives the call."""
+    slot = cgutils.add_global_variable(api.module, kind, name)
+    slot.linkage, slot.initializer = "internal", cgutils.get_null_value(kind)
+    return slot
 
 
 def _box_named_tuple(kind: Any, value: Any, context: Any) -> Any:

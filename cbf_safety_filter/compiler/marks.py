@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial, update_wrapper
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,24 @@ def kernel(function: _Function) -> _Function:
 def dot(a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
     """Multiply vectors and matrices. It compiles to loops, which beat BLAS at this size."""
     return a.dot(b)
+
+
+class Sparse(NamedTuple):
+    """A matrix that is mostly zeros. NumPy is quicker on all of it, and loops on its entries."""
+
+    dense: Array2
+    rows: Indices
+    columns: Indices
+    entries: Array1
+
+    @staticmethod
+    def of(dense: Array2) -> Sparse:
+        rows, columns = (np.array(axis, np.int64) for axis in np.nonzero(dense))
+        return Sparse(dense, rows, columns, dense[rows, columns])
+
+
+def sparse_dot(vector: NDArray[np.float64], matrix: Sparse) -> Any:
+    return vector.dot(matrix.dense)
 
 
 def with_unit_rows(top: NDArray[np.float64], rows: NDArray[np.float64]) -> Any:

@@ -44,6 +44,14 @@ def greatest_loops(values: Any, places: Any) -> Any:
     return best
 
 
+def sparse_loop(vector: Any, matrix: Any) -> Any:
+    dense, rows, columns, entries = matrix
+    product = np.zeros(dense.shape[1])
+    for k in range(len(entries)):
+        product[np.uint64(columns[k])] += vector[np.uint64(rows[k])] * entries[k]
+    return product
+
+
 def _inner(a: Any, b: Any) -> Any:
     total = 0.0
     for k in range(len(a)):
@@ -64,9 +72,8 @@ def _vector_matrix(a: Any, b: Any) -> Any:
     product = np.zeros(b.shape[1])
     for k in range(len(a)):
         weight, row = a[k], b[k]
-        if weight != 0.0:
-            for j in range(len(row)):
-                product[j] += weight * row[j]
+        for j in range(len(row)):
+            product[j] += weight * row[j]
     return product
 
 

@@ -13,7 +13,7 @@ from cbf_safety_filter.multirotor.core.barriers import evaluate
 from cbf_safety_filter.multirotor.core.conditions import conditions
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.vehicle.motors import effective_thrusts
-from cbf_safety_filter.sim import Conditions, RandomThrusts
+from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts
 from cbf_safety_filter.sim.scenarios import random_start
 
 
@@ -41,8 +41,7 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
         table = self._clusters.tables[cluster]
         barriers = table.recovering if recovering else table.barriers
         _, offsets = evaluate(barriers, request.chains.states)
-        inputs = table.inputs
-        _, programme = conditions(self._model, inputs, offsets, request)
+        _, programme = conditions(self._model, table.inputs, offsets, request)
         if outcome == OPTIMAL:
             point = effective_thrusts(self._model, request.speeds, thrusts)
             errors.append(np.abs(point - exact(programme)).max())
@@ -70,6 +69,8 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     drawn = Conditions.draw(settings.uncertainty, 1)
     start = random_start(settings.room, 1)._replace(qx=0.26, qy=0, qz=0, qw=0.966, wx=3.0)
     filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=drawn)
+    too_fast = Motion.level(2.8, 0, 2)._replace(vx=3.9)
+    filtered(settings, Rammer(settings, goal=(30, 0, 2)), too_fast, 0.5)
     assert len(errors) > 800
     assert (len(by_osqp) >= len(errors)) == osqp_alone
     assert max(errors) < 1e-3

@@ -12,11 +12,12 @@ from cbf_safety_filter.compiler import (
     Array2,
     Array3,
     IndexGrid,
+    Sparse,
     across,
     compilable,
-    dot,
     greatest_of,
     kernel,
+    sparse_dot,
 )
 from cbf_safety_filter.multirotor.vehicle.chains import TILT_DROP
 
@@ -30,7 +31,7 @@ _DROP_IN_RECOVERY = 0.5
 class Barriers(NamedTuple):
     """A table's barriers, along the last axis: its rows, and then their other rungs."""
 
-    weights: Array2
+    weights: Sparse
     """From the chains' states to each level's state, level after level."""
     levels: Array3
     """By level and field of ``Level``."""
@@ -56,7 +57,7 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
         states = states.copy()
         states[TILT_DROP] *= _DROP_IN_RECOVERY
     # Each level's state is overwritten by its h, and the drift by the offset.
-    h, drift = dot(states, barriers.weights).reshape(order, count), np.zeros(count)
+    h, drift = sparse_dot(states, barriers.weights).reshape(order, count), np.zeros(count)
     if len(barriers.eased):
         h = np.maximum(h, barriers.eased)
     for i in range(order):
@@ -77,7 +78,8 @@ def _on_best_rungs(
     barriers: Barriers, h: Array2, offsets: Array1, tilt_drop: float
 ) -> tuple[Array2, Array1]:
     """Give each row the values of its rung with the best margin, as ``best_rung`` defines it."""
-    ladders, rows, ratios = barriers.ladders, barriers.least.shape[1], h * barriers.per_edge
+    ladders, rows = barriers.ladders, barriers.least.shape[1]
+    ratios = (h.ravel() * barriers.per_edge.ravel()).reshape(h.shape)
     margins = np.minimum(ratios[1], np.minimum(ratios[2], ratios[3]))
     if tilt_drop > 0.0:
         margins[barriers.most_tilt_drop < tilt_drop] = -np.inf

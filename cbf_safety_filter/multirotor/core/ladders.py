@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cbf_safety_filter.chain.recursion import Level
-from cbf_safety_filter.compiler import Array2, Array3
+from cbf_safety_filter.compiler import Array2, Array3, Sparse
 from cbf_safety_filter.multirotor.constraints.base import Rung
 from cbf_safety_filter.multirotor.core.barriers import Barriers
 
@@ -29,7 +29,7 @@ def with_rungs(
     for place, rung in enumerate(others, start=rows):
         levels[:, :, place] = rung.levels
     return Barriers(
-        weights=weights.take(owners, axis=-1).reshape(len(weights), -1),
+        weights=Sparse.of(weights.take(owners, axis=-1).reshape(len(weights), -1)),
         levels=levels,
         eased=eased.take(owners, axis=-1),
         least=np.empty((0, rows)),
