@@ -16,6 +16,7 @@ from functools import partial
 from fleet import draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter
+from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.sim import Conditions, StateFault, fly
 from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
@@ -49,7 +50,9 @@ def fly_case(seed: int, kind: str, size: float) -> tuple[dict[str, float], bool]
     except ConfigError:
         return None
     flight = fly(settings, pilot, random_start(settings.room, seed), duration=DURATION, **options)
-    return {key: flight.margins[key] for key in flight.breaches}, bool(flight.faults)
+    landed = {"floor_m"} if Finding.NO_ROOM in flight.faults else set()
+    broken = {key: flight.margins[key] for key in flight.breaches if key not in landed}
+    return broken, bool(flight.faults)
 
 
 def main() -> int:

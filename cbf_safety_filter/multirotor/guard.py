@@ -18,12 +18,13 @@ from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.checks import Sample
 from cbf_safety_filter.multirotor.sensing.lateness import WINDOW, Lateness
 from cbf_safety_filter.multirotor.sensing.mounting import at_centre
-from cbf_safety_filter.multirotor.sensing.observer import Estimate
+from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
 from cbf_safety_filter.multirotor.sensing.screen import OUTSIDE, RESET_TIME
-from cbf_safety_filter.multirotor.sensing.track import NO_DOUBTS, Track
+from cbf_safety_filter.multirotor.sensing.track import NO_DOUBTS, Doubts, Track
 from cbf_safety_filter.multirotor.situation import situation
 from cbf_safety_filter.multirotor.tick import Answer, tick
 from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor.vehicle.model import Disturbance
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import MEMORY, impulse, settled
 
@@ -34,7 +35,7 @@ _AGREES_WELL = 0.25
 _TRIM_SHOWS = 0.25
 """Seconds in the air in which an imbalance first turns the vehicle, with no command to time."""
 _YOUNG_FLIGHT = 0.5
-"""Seconds in the air within which all the trim that has been learnt may be lateness."""
+"""Seconds in the air in which the trim is learnt so fast that any fault of the state is in it."""
 _UNSEEN_SPIN = 2.0
 """The rad/s commanded in a gap at which a wrong inertia soon leaves a few degrees of error."""
 _OVERTURNED = -0.5
@@ -53,7 +54,7 @@ class Watch(NamedTuple):
     """The last command passed."""
     cramped: float = 0.0
     """Seconds for which the doubt has left no room."""
-    sound: Estimate | None = None
+    sound: Estimate = NOTHING_LEARNT
     """What had been learnt when the twist last agreed well with the poses."""
 
     def blinded(self, track: Track, memory: Memory) -> Watch:
@@ -103,9 +104,9 @@ def guard(
             return memory, watch.blinded(track, memory), answer, found
         if doubts.was_reset:
             memory, lateness = memory.after_jump(), lateness.after_gap()
-        if doubts.linear.rough or doubts.angular.rough:  # A wrong twist was taken for a force.
-            memory = memory._replace(estimate=(sound or memory.estimate).after_gap())
-            lateness = Lateness()
+        if doubts.linear.rough or doubts.angular.rough:
+            memory = memory._replace(estimate=_unlearnt(memory.estimate, sound, doubts))
+            lateness = Lateness() if doubts.angular.rough else lateness
         if not obeyed and memory.phase.mode in _FLOWN and _is_a_guess(design, memory, track):
             command = None  # A pilot who needs stopping gets no second try.
 
@@ -131,7 +132,8 @@ def guard(
     if window - age >= WINDOW and not silence:
         lateness, memory = _timed(design, memory, lateness, track, window - age)
         window = age
-        if not (agreement.linear.share > _AGREES_WELL or agreement.angular.share > _AGREES_WELL):
+        slipping = agreement.linear.share > _AGREES_WELL or agreement.angular.share > _AGREES_WELL
+        if not (slipping or doubts.linear.rough or 0.0 < memory.estimate.flown < _YOUNG_FLIGHT):
             sound = memory.estimate
     if lateness.seconds:
         found[Finding.LATE_STATE] = causes.late_cause(lateness.seconds, design.settings.delay)
@@ -143,6 +145,18 @@ def is_lost(design: Design, track: Track) -> bool:
     """Whether too long has gone by since a sample was believed."""
     timeout = design.settings.state_timeout + 0.5 * design.model.period
     return track.silence > timeout or track.doubts.unplaced > RESET_TIME + timeout
+
+
+def _unlearnt(estimate: Estimate, sound: Estimate, doubts: Doubts) -> Estimate:
+    """Take back the force, or the torque, that a wrong part of the twist has been taken for."""
+    strength, wind, trim = estimate.disturbance
+    if doubts.linear.rough:
+        strength, wind = sound.steady_strength, sound.disturbance.wind
+        estimate = estimate._replace(steady_strength=strength, velocity_error=ZERO)
+    if doubts.angular.rough:
+        trim = sound.steady_trim
+        estimate = estimate._replace(steady_trim=trim, spin_error=ZERO)
+    return estimate._replace(disturbance=Disturbance(strength, wind, trim))
 
 
 def _is_a_guess(design: Design, memory: Memory, track: Track) -> bool:

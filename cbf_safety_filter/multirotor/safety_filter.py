@@ -144,7 +144,7 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         self._memory = carry_over(previous._memory, previous._design, self._design)
-        self._watch = previous._watch._replace(sound=None)
+        self._watch = previous._watch._replace(sound=self._memory.estimate)
         if previous.settings.delay != self.settings.delay:
             self._watch = self._watch._replace(lateness=Lateness())
         if previous._design.sensor_offset != self._design.sensor_offset:

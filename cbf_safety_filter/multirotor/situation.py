@@ -6,6 +6,7 @@ from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE
+from cbf_safety_filter.multirotor.sensing.observer import early_bandwidth
 from cbf_safety_filter.multirotor.sensing.reckoning import reckon
 from cbf_safety_filter.multirotor.sensing.track import Situation, Track
 from cbf_safety_filter.multirotor.tick import first_motors
@@ -41,7 +42,10 @@ def situation(
         disturbance = memory.estimate.disturbance
         return reckon(design.model, motors, sent, elapsed, disturbance, motion, *ages)
 
+    gains, estimate = design.observer, memory.estimate
+    torque = max(early_bandwidth(gains, estimate.flown, 0.0), gains.torque_bandwidth)
+    learning = (0.0, 0.0) if resting else (gains.force_bandwidth, torque)
     if memory.descent is not None:
         reckoned = memory.descent.motion
-        return Situation(airborne, resting, lambda *_: reckoned)
-    return Situation(airborne, resting, predict)
+        return Situation(airborne, resting, learning, lambda *_: reckoned)
+    return Situation(airborne, resting, learning, predict)

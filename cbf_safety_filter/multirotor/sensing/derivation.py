@@ -16,13 +16,15 @@ _FLYING_NOISE, _RESTING_NOISE = 1.3, 0.4
 """The derived rate's noise, in those that were tuned for. At rest it must not pass for a fall."""
 _BANDWIDTHS = 8.0, 60.0
 """In rad/s: enough to follow a gust, and what is worth having when the poses are very good."""
+_AHEAD_OF_LEARNING = 2.5
+"""What is learnt from the rate goes back into the prediction. Any slower, that loop would ring."""
 _LEAST_NOISE = 1e-4
 """In m or rad. Poses that are said to be exact still have their stamps' error."""
 _JITTER = 0.07
 """The error of a sample's age, in ``Gate.timing``, which motion turns into noise."""
 _MODEL_ERROR, _MODEL_ERROR_TIME = 0.3, 0.02
 """The share of a predicted acceleration that may be wrong, and for how many seconds."""
-_SURPRISE = 16.0
+_SURPRISE = 25.0
 """A squared miss of this many variances, on three axes, is a blow and not noise."""
 
 
@@ -46,16 +48,18 @@ def update(
     miss: float,
     rate: float,
     acceleration: float,
-    resting: bool,
-) -> tuple[float, float, Spread]:
-    """Return the shares of a pose's miss to add to the predicted pose and rate, and the covariance.
+    learning: float,
+) -> tuple[float, float, Spread, bool]:
+    """Return the shares of a miss for the pose and the rate, the covariance, and if it is a blow.
 
     ``miss``, ``rate`` and ``acceleration`` are sizes. The last is what the rotors were asked for.
+    ``learning`` is the bandwidth of the observer that the rate feeds, which is zero at rest.
     """
     noise = max(gate.noise, _LEAST_NOISE)
-    allowed = (_RESTING_NOISE if resting else _FLYING_NOISE) * gate.rate_noise
+    allowed = (_FLYING_NOISE if learning else _RESTING_NOISE) * gate.rate_noise
     bandwidth = (allowed**2 / (_NOISE_GAIN * noise**2 * span)) ** (1.0 / 3.0)
     bandwidth = min(max(bandwidth, _BANDWIDTHS[0]), _BANDWIDTHS[1])
+    bandwidth = max(bandwidth, _AHEAD_OF_LEARNING * learning)
     density = bandwidth**4 * noise**2 * span
     density += (_MODEL_ERROR * acceleration) ** 2 * _MODEL_ERROR_TIME
     pose, both, of_rate = grown(spread, span, density)
@@ -65,7 +69,8 @@ def update(
         since = math.hypot(span, 1.0 / bandwidth)
         pose, both, of_rate = pose + excess, both + excess / since, of_rate + excess / since**2
     to_pose, to_rate = pose / (pose + sensor), both / (pose + sensor)
-    return to_pose, to_rate, Spread(to_pose * sensor, to_rate * sensor, of_rate - to_rate * both)
+    spread = Spread(to_pose * sensor, to_rate * sensor, of_rate - to_rate * both)
+    return to_pose, to_rate, spread, excess > 0.0
 
 
 def grown(spread: Spread, span: float, density: float) -> Spread:

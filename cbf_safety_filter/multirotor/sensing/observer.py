@@ -133,7 +133,7 @@ def learn(
             )
             turning = math.hypot(expected.spin[0] - last.spin[0], expected.spin[1] - last.spin[1])
             effort = max(turning / span, effort * (1.0 - span / gains.effort_time))
-            early = _early_bandwidth(gains, flown, effort)
+            early = early_bandwidth(gains, flown, effort)
             spin_error, torque = _observe(
                 spin_error, motion.spin, expected.spin, span, max(early, gains.torque_bandwidth)
             )
@@ -154,7 +154,7 @@ def learn(
 
 
 @compilable
-def _early_bandwidth(gains: ObserverGains, flown: float, effort: float) -> float:
+def early_bandwidth(gains: ObserverGains, flown: float, effort: float) -> float:
     """Return how fast the trim is learnt: slower with time, and with the torque in use."""
     slowing = max(flown - _FAST_TIME, 0.0) / _SLOWING + gains.time_per_effort * effort * effort
     return 1.0 / (1.0 / gains.first_torque_bandwidth + slowing)

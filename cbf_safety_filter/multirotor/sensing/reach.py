@@ -29,8 +29,6 @@ _STILL, _RESOLUTION = 1e-4, 0.002
 """A rate under which an exact pose may repeat, and the m or rad that any sensor resolves."""
 HARDEST_ACCELERATION = 4.0 * GRAVITY
 """Beyond what the model accounts for."""
-_OFF_THE_LEGS = 30.0
-"""The angular acceleration, in rad/s^2, of an unbalanced vehicle as it leaves the ground."""
 
 
 def parts_of(
@@ -51,7 +49,7 @@ def parts_of(
     angular = distance(predicted.spin, before.spin) / span
     if not situation.airborne:  # The legs may be taking all that the model predicts.
         linear = max(rise / span, 0.0)
-        angular = 0.0 if situation.resting else angular + _OFF_THE_LEGS
+        angular = 0.0 if situation.resting else angular
         orientation = turned(before.orientation, *added(ZERO, before.spin, span))
         position = added(before.position, before.velocity, span)
         predicted = Motion(position, before.velocity, orientation, before.spin)

@@ -120,7 +120,7 @@ class Screen:
         if placed and oriented:
             return self._believe(aged, predicted, (linear, angular), agreement, span, situation)
         if not doubts.confirmed:  # There is no reason to prefer the first sample to the second.
-            if situation.resting:
+            if situation.resting or self.outside(sample.position) > _FAR_OUTSIDE:
                 return self._refuse(Track(None, 0.0, sample, age), sample)
             return self._adopt(track, sample, age, situation, reset=True)
 
@@ -159,7 +159,8 @@ class Screen:
         last, jump, outside = track.sample, track.doubts.jump, self.outside(sample.position)
         if last is None:
             odd = outside > OUTSIDE or length(sample.velocity) > self._fastest
-            if not (odd and situation.resting):
+            too_high = sample.position[2] > self._high[2] + _FAR_OUTSIDE
+            if not (too_high or (odd and situation.resting)):
                 return self._adopt(track, sample, age, situation, reset=False)
         elif outside < _FAR_OUTSIDE:
             step = max(track.sample_age - age, self._same)
@@ -204,12 +205,12 @@ class Screen:
         span: float,
         situation: Situation,
     ) -> Track:
-        doubts, resting, orientation = track.doubts, situation.resting, predicted.orientation
+        doubts, learning, orientation = track.doubts, situation.learning, predicted.orientation
         shift, velocity, linear, along = settle(
-            parts[0], doubts.linear, agreement.linear, span, resting, (False, orientation)
+            parts[0], doubts.linear, agreement.linear, span, learning[0], (False, orientation)
         )
         turn, spin, angular, about = settle(
-            parts[1], doubts.angular, agreement.angular, span, resting, (True, orientation)
+            parts[1], doubts.angular, agreement.angular, span, learning[1], (True, orientation)
         )
         creep, drift = (ZERO, ZERO) if linear.spread else agreement[2:]
         position, velocity = added(predicted.position, shift, 1.0), added(velocity, drift, 1.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
 from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.derivation import Spread
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, Vector
 
 UNKNOWN: Vector = math.nan, math.nan, math.nan
 """A part of the twist that was not given. Test for it with ``is``."""
@@ -92,5 +92,7 @@ class Situation(NamedTuple):
     airborne: bool
     resting: bool
     """It is not airborne, and the rotors are not being asked to lift it."""
+    learning: Pair
+    """The bandwidths, in rad/s, at which forces and torques are being learnt from the twist."""
     predict: Callable[[Motion, float, float], Motion]
     """Carries a motion from one age to a lesser one, by the model and the commands sent."""

@@ -22,6 +22,8 @@ _PROBATION, _WELL_AGREED = 3.0, 0.5
 """Metres or radians of brisk motion, with this share of the slip allowed, that restore trust."""
 _POSE_STEP = 0.6
 """The share of the slip that, if one sample brings it unannounced, is the pose's own small jump."""
+_SETTLING = 0.5
+"""The time, in ``Gate.memory``, that a derived rate takes to shed that error."""
 _ROUGH_START = 1.5
 """The error, in ``Gate.stray``, of a rate that has just been found wrong."""
 
@@ -51,7 +53,12 @@ class Part(NamedTuple):
 
 
 def settle(
-    part: Part, trust: Trust, slip: Slip, span: float, resting: bool, frame: tuple[bool, Quaternion]
+    part: Part,
+    trust: Trust,
+    slip: Slip,
+    span: float,
+    learning: float,
+    frame: tuple[bool, Quaternion],
 ) -> tuple[Vector, Vector, Trust, Slip]:
     """Return what to add to the predicted pose, the rate, and the new trust and slip.
 
@@ -68,9 +75,11 @@ def settle(
     if spread is None or (slip.share >= 1.0 and not owed and not part.is_blank):
         wrong = _ROUGH_START * gate.stray if slip.share >= 1.0 else gate.rate_noise
         spread = first_spread(gate, wrong)
-        rough = gate.memory if slip.share >= 1.0 else 0.0
+        rough = _SETTLING * gate.memory if slip.share >= 1.0 else 0.0
     sizes = length(miss), length(predicted), acceleration
-    to_pose, to_rate, spread = update(gate, spread, span, *sizes, resting)
+    to_pose, to_rate, spread, blow = update(gate, spread, span, *sizes, learning)
+    if blow and not frame[0]:  # A knock is no lasting force. A surprising torque may well last.
+        rough = gate.memory
     rate = added(predicted, miss, to_rate)
 
     brisk = length(rate) > gate.step / gate.memory
