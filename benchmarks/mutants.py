@@ -80,7 +80,7 @@ MUTANTS = (
            "exact_one_to_a_millinewton"),
     Mutant("recovery pilot", "tick.py", "pilot.head_for(disturbance, ahead, goal)", "command",
            "returns_calmly"),
-    Mutant("eased bounds", "core/table.py", "_replace(eased=eased)", "_replace()",
+    Mutant("eased bounds", "core/barriers.py", "np.maximum(h, barriers.eased)", "h",
            "returns_calmly"),
     Mutant("righting", "tick.py", "righting = pilot.track(disturbance, ahead, ZERO)",
            "righting = sent", "is_righted"),

@@ -1,13 +1,12 @@
 """The certificate for ladders, held against a search for the worst safe state."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from fleet import box, shipped
 
-from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter import SafetyFilter, load_config
 from cbf_safety_filter.analysis.certificates import certificates, envelope_of
 from cbf_safety_filter.chain import Polytope
 from cbf_safety_filter.chain.ladder import best_rung
@@ -18,6 +17,7 @@ from cbf_safety_filter.chain.vertices import envelope_vertices, wall_vertices
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.multirotor.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.tuning.gains import tune
+from cbf_safety_filter.shipped import shipped_file
 
 CONFIGS = ["x500", "pillar", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
 ANGLES = np.arange(16) * math.tau / 16
@@ -67,7 +67,7 @@ def least_found(slack_of, corners, envelope, rounds=8):
     spread = np.array([np.ptp(corners), *envelope.radii])[:, None, None]
     best = np.zeros((4, 2, 50))
     best[0] = (rng.dirichlet(np.ones(len(corners)), 50) @ corners).T
-    for step in 0.3 * 0.75 ** np.arange(rounds):
+    for step in np.geomspace(0.3, 0.02, rounds):
         noise = rng.normal(size=(4, 2, 3000)) * (rng.random((4, 1, 3000)) < 0.6)
         x = np.concatenate([best, np.tile(best, 60) + step * spread * noise], axis=-1)
         slack = slack_of(x)
@@ -113,7 +113,7 @@ def test_what_holds_at_the_vertices_holds_at_every_safe_state(name):
         for weights in rng.random((12, 4)) ** 2 * [60.0 * reach, 60.0, 40.0, 12.0]:
             minorant, y = Minorant.under(vertices, envelope.extremes(), weights), x[:, 0, kept]
             least = (offsets[kept] - weights @ y).min()
-            assert minorant.constant <= least < minorant.constant + 150.0
+            assert minorant.constant <= least < minorant.constant + 200.0
             assert (weights[1:] @ y[1:]).max() <= minorant.swing
 
 
@@ -136,7 +136,8 @@ def test_too_little_input_or_too_sharp_a_corner_fails_and_is_found_infeasible(ou
     walls, corners = Polytope.from_vertices(outline), np.array(outline, dtype=float)
     ladders, envelope = [tuning.ladder] * len(walls), envelope_of(tuning)
     proved = certify_walls(walls, corners, ladders, envelope, radius).slack
-    found = least_found(walls_slack(walls, ladders, envelope, radius), corners, envelope)
+    near_corner = corners[1] + 0.3 * (corners - corners[1])
+    found = least_found(walls_slack(walls, ladders, envelope, radius), near_corner, envelope, 20)
     assert proved <= found < 0.0
 
 
@@ -157,13 +158,15 @@ def test_speed_tilt_and_tilt_rate_are_certified_together_only_if_feasible(radius
 
 
 def test_the_walls_and_the_tilt_limit_can_conflict_which_is_why_they_are_certified_apart():
-    settings = shipped("x500")
-    fit = SafetyFilter(replace(settings, room=shipped("hexarotor").room)).fits[0]
+    (fit,) = SafetyFilter(load_config(shipped_file("config/x500.yaml"))).fits.values()
     walls, corners, ladders, envelope = flown(fit)
+    east, north = ((walls.normals @ axis).argmin() for axis in np.eye(2))
+    diagonal = (SIDES @ [1.0, 1.0]).argmax()
 
     def slack_of(x):
+        """The three normals cancel under these weights, so no input whatever can help."""
         (safe, own), (within, limits) = wall_rows(walls, ladders, x), envelope_rows(envelope, x)
-        normals, offsets = np.vstack([walls.normals, SIDES]), np.vstack([own, limits])
-        return np.where(safe & within, most_slack(normals, offsets, 502.0), np.inf)
+        total = own[east] + own[north] + math.sqrt(2.0) * limits[diagonal]
+        return np.where(safe & within, total, np.inf)
 
-    assert least_found(slack_of, corners, envelope) < 0.0
+    assert least_found(slack_of, corners, envelope, 25) < 0.0

@@ -61,10 +61,10 @@ def test_the_x500_pushed_at_a_wall_arrives_fast_and_rests_close_and_still():
     settings = x500(box(16, 12))
     flight = filtered(settings, Rammer(settings, goal=(30, 0, 2)), Motion.level(-4, 0, 2, 0.3), 7.0)
     stoppable = math.sqrt(2 * GRAVITY * math.tan(math.radians(35)) * 2.0)
-    assert flight.speed[np.argmax(flight.position[:, 0] > 6.0)] > 0.75 * stoppable
+    assert flight.speed[np.argmax(flight.position[:, 0] > 6.0)] > 0.78 * stoppable
     rest = flight.since(5.0)
-    assert rest.margin_history["wall_m"].max() < 0.15
-    assert rest.margin_history["wall_m"][-1] < 0.13
+    assert rest.margin_history["wall_m"].max() < 0.08
+    assert rest.margin_history["wall_m"][-1] < 0.06
     assert largest_step(rest) < 0.01
     assert "wall" in rest.active[-1]
     assert flight.status_counts[Status.RELAXED] == 0

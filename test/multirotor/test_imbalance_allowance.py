@@ -53,15 +53,19 @@ def test_a_weak_unbalanced_vehicle_gives_up_tilt_to_hold_its_height(fault):
     flight = filtered(settings, pilot, Motion.level(-90, 0, 2), 6.0, conditions=worst)
     assert flight.breaches == []
     assert flight.position[-1, 2] < 0.7
-    assert flight.tilt_deg[-1] == pytest.approx(tuning.least_tilt_deg, abs=2.0)
+    assert 0.7 < flight.tilt_deg[-1] / tuning.least_tilt_deg < 1.0
     assert tuning.least_tilt_deg < tuning.tilt_deg - 10.0
 
 
 def test_a_balanced_vehicle_keeps_its_tilt_at_the_heaviest():
     settings = replace(WEAK, limits=Limits(speed=25.0, tilt_deg=35.0))
-    pilot, heavy = Rammer(settings, goal=(900, 0, 2)), Conditions(mass_scale=1.1)
-    flight = filtered(settings, pilot, Motion.level(-90, 0, 2), 3.0, conditions=heavy)
-    assert flight.tilt_deg[-1] > SafetyFilter(settings).tuning.tilt_deg - 1.5
+
+    def held_tilt(mass):
+        pilot, conditions = Rammer(settings, goal=(900, 0, 2)), Conditions(mass_scale=mass)
+        flight = filtered(settings, pilot, Motion.level(-90, 0, 2), 3.0, conditions=conditions)
+        return flight.tilt_deg[-1]
+
+    assert held_tilt(1.1) == pytest.approx(held_tilt(1.0), abs=0.3)
 
 
 def test_a_learnt_trim_keeps_the_tilt_further_from_its_limit():

@@ -48,7 +48,7 @@ def test_a_gust_through_the_wall_ends_back_inside():
 @pytest.mark.parametrize("error", [(-0.1, 0, 0), (-0.6, 0, 0), (0, 0, 0.3), (0, 0, -0.6)])
 def test_an_estimator_jump_to_the_edge_or_past_it_gives_no_thrust_spike(error):
     settings = x500()
-    start = Motion.level(4.95 if error[0] == -0.1 else 5.3 if error[0] else 0.0, 0.0, 2.0)
+    start = Motion.level(4.97 if error[0] == -0.1 else 5.3 if error[0] else 0.0, 0.0, 2.0)
     start = start._replace(z={0.3: 0.4, -0.6: 3.8}.get(error[2], 2.0))
     jumpy = Conditions(jump=Jump(1.0, error))
     flight = filtered(settings, lambda t, m: hover(settings), start, 5.0, conditions=jumpy)

@@ -18,7 +18,7 @@ import numpy as np
 from cbf_safety_filter.compiler import Array1, Indices, compilable, floats
 from cbf_safety_filter.multirotor.constraints.base import Priority, Row
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, STEEPEST_RISE, Tuning
-from cbf_safety_filter.multirotor.vehicle.chains import TILT, TILT_DROP, TRIM, VERTICAL
+from cbf_safety_filter.multirotor.vehicle.chains import JERK, TILT, TILT_DROP, TRIM, VERTICAL
 from cbf_safety_filter.multirotor.vehicle.motion import clamp
 
 BAND_ROWS = tuple(
@@ -42,6 +42,7 @@ class ThrustBand(NamedTuple):
     sink: float
     rise: float
     full_tilt: float
+    braking_jerk: float
     motor_trim: float
     yaw_times_trim: float
     sink_row: int
@@ -59,7 +60,7 @@ class ThrustBand(NamedTuple):
         up, down, yawing = (
             np.flatnonzero(part > 0.0).astype(np.int64) for part in (pushes, -pushes, abs(turns))
         )
-        sizes = tuning.sink, tuning.rise, tuning.acceleration
+        sizes = tuning.sink, tuning.rise, tuning.acceleration, tuning.horizontal.levels[1].authority
         trims = tuning.motor_trim, tuning.yaw_times_trim
         return ThrustBand(*sizes, *trims, sink_row, rise_row, cap_row, up, down, yawing)
 
@@ -75,7 +76,10 @@ def with_band(
     offsets = barriers.copy()
     full_tilt = band.full_tilt - float(states[TILT_DROP])
     levelness = full_tilt / (math.hypot(states[TILT], states[TILT + 1]) + _LEVEL)
-    sink, rise = min(band.sink * levelness, DEEPEST_SINK), min(band.rise * levelness, STEEPEST_RISE)
+    # While the tilt builds at A_2, a wall has no cushion left for the braking that sinking loses.
+    haste = 1.0 + math.hypot(states[JERK], states[JERK + 1]) / band.braking_jerk
+    sink = min(band.sink * levelness / haste, DEEPEST_SINK)
+    rise = min(band.rise * levelness, STEEPEST_RISE)
     for row in floats(band.downward):
         sink = max(sink, -offsets[row])
     for row in floats(band.upward):
