@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import Array1, compilable, kernel
+from cbf_safety_filter.compiler import Array1, compilable, floats, kernel
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED, Disturbance, Model
 from cbf_safety_filter.multirotor.vehicle.motion import (
@@ -132,14 +132,17 @@ def learn(
                 velocity_error, motion.velocity, expected.velocity, span, gains.force_bandwidth
             )
             turning = math.hypot(expected.spin[0] - last.spin[0], expected.spin[1] - last.spin[1])
-            effort = max(turning / span, effort * (1.0 - span / gains.effort_time))
+            # What the rotors have only just been asked for counts too, since the state may be late.
+            _, lift, roll, pitch, _ = floats(motors.history[motors.newest])
+            load, (x, y, _) = lift / GRAVITY, disturbance.trim
+            turning = max(turning / span, math.hypot(roll + load * x, pitch + load * y))
+            effort = max(turning, effort * (1.0 - span / gains.effort_time))
             early = early_bandwidth(gains, flown, effort)
             spin_error, torque = _observe(
                 spin_error, motion.spin, expected.spin, span, max(early, gains.torque_bandwidth)
             )
             # The trim is per g of lift. Near an idle little is known of it, so it moves less.
-            load = max(float(motors.history[motors.newest, 1]) / GRAVITY, 1.0)
-            disturbance = _corrected(gains, disturbance, force, torque, load)
+            disturbance = _corrected(gains, disturbance, force, torque, max(load, 1.0))
             strength += min(span / _STRENGTH_TIME, 1.0) * (disturbance.strength - strength)
             flown += span
             share = min(span * max(early, 1.0 / _STEADY_TIME), 1.0)

@@ -17,7 +17,7 @@ _TRIM_HEADROOM = 1.25
 """However little torque there is, this many times the stated imbalance may be learnt."""
 _FIRST_BANDWIDTH = 6.0
 """The torque observer's first, times the dead time. It takes two or three samples to see a trim."""
-_EFFORT_SLOWING, _EFFORT_TIME = 0.1, 3.0
+_EFFORT_SLOWING, _EFFORT_TIME = 0.4, 3.0
 """In dead times: what an effort as large as the stated trim adds to its time constant, and for how
 long. At its first speed it would otherwise ring with motors that are quicker than the model's."""
 _LEAST_TRIM = 0.1
