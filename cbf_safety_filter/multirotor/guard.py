@@ -104,6 +104,9 @@ def guard(
             return memory, watch.blinded(track, memory), answer, found
         if doubts.was_reset:
             memory, lateness = memory.after_jump(), lateness.after_gap()
+        if doubts.angular.spread:
+            slowed = memory.estimate._replace(slowing=design.observer.slowing_on_poses)
+            memory = memory._replace(estimate=slowed)
         if doubts.linear.rough or doubts.angular.rough:
             memory = memory._replace(estimate=_unlearnt(memory.estimate, sound, doubts))
             lateness = Lateness() if doubts.angular.rough else lateness

@@ -43,8 +43,10 @@ def situation(
         return reckon(design.model, motors, sent, elapsed, disturbance, motion, *ages)
 
     gains, estimate = design.observer, memory.estimate
-    torque = max(early_bandwidth(gains, estimate.flown, 0.0), gains.torque_bandwidth)
-    learning = (0.0, 0.0) if resting else (gains.force_bandwidth, torque)
+    early = early_bandwidth(gains, estimate.flown, 0.0, gains.slowing_on_poses)
+    learning = (
+        (0.0, 0.0) if resting else (gains.force_bandwidth, max(early, gains.torque_bandwidth))
+    )
     if memory.descent is not None:
         reckoned = memory.descent.motion
         return Situation(airborne, resting, learning, lambda *_: reckoned)

@@ -52,6 +52,8 @@ class ObserverGains(NamedTuple):
     time_per_effort: float
     effort_time: float
     """The seconds that the effort, squared, adds to its time constant; and how long they last."""
+    slowing_on_poses: float
+    """The seconds that it gains while the body rates are derived from the poses."""
     most_wind: float
     most_tilting_trim: float
     most_yawing_trim: float
@@ -75,6 +77,8 @@ class Estimate(NamedTuple):
     """Seconds for which it has learnt in the air."""
     effort: float
     """The most tilting acceleration of late. A wrong lag or inertia passes part off as trim."""
+    slowing: float = 0.0
+    """Seconds to add to the trim's time constant for the next state, whose rates are noisier."""
 
     def after_gap(self) -> Estimate:
         """Return this estimate, set to learn nothing from the step to the next state."""
@@ -119,7 +123,9 @@ def learn(
     Returns the motors, the estimate, and whether the state has jumped.
     """
     motors = held(model, motors, sent, elapsed)
-    disturbance, steady, velocity_error, spin_error, last_ago, strength, flown, effort = estimate
+    disturbance, steady, velocity_error, spin_error, last_ago, strength, flown, effort, slowing = (
+        estimate
+    )
     last_ago += elapsed
     span, jumped = last_ago - ago, False
     if span < _SAME_SAMPLE * model.period and _are_equal(motion, last):
@@ -137,7 +143,7 @@ def learn(
             load, (x, y, _) = lift / GRAVITY, disturbance.trim
             turning = max(turning / span, math.hypot(roll + load * x, pitch + load * y))
             effort = max(turning, effort * (1.0 - span / gains.effort_time))
-            early = early_bandwidth(gains, flown, effort)
+            early = early_bandwidth(gains, flown, effort, slowing)
             spin_error, torque = _observe(
                 spin_error, motion.spin, expected.spin, span, max(early, gains.torque_bandwidth)
             )
@@ -151,15 +157,15 @@ def learn(
     elif not math.isnan(span):
         jumped = _has_jumped(gains, motion, last, abs(span))
     estimate = Estimate(
-        disturbance, steady, velocity_error, spin_error, ago, strength, flown, effort
+        disturbance, steady, velocity_error, spin_error, ago, strength, flown, effort, 0.0
     )
     return motors, estimate, jumped
 
 
 @compilable
-def early_bandwidth(gains: ObserverGains, flown: float, effort: float) -> float:
+def early_bandwidth(gains: ObserverGains, flown: float, effort: float, slowing: float) -> float:
     """Return how fast the trim is learnt: slower with time, and with the torque in use."""
-    slowing = max(flown - _FAST_TIME, 0.0) / _SLOWING + gains.time_per_effort * effort * effort
+    slowing += max(flown - _FAST_TIME, 0.0) / _SLOWING + gains.time_per_effort * effort * effort
     return 1.0 / (1.0 / gains.first_torque_bandwidth + slowing)
 
 

@@ -24,6 +24,8 @@ _LEAST_TRIM = 0.1
 """The share of the torque at hand that stands for that trim, if less is stated."""
 _TRIM_NOISE = 0.05
 """The share of the torque at hand that one sigma of noise may put into the trim at that speed."""
+_POSE_TRIM_NOISE = 0.02
+"""The same on poses alone. It is less, since the derived rates grow noisier with that speed too."""
 _JUMP_SIGMAS = 10.0
 """The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
 _LEAST_POSITION_JUMP, _LEAST_VELOCITY_JUMP = 0.02, 0.1
@@ -48,12 +50,15 @@ def observer_gains(settings: Settings, tuning: Tuning, airframe: Airframe) -> Ob
     # The trim's noise is half of the rates', times the roots of the period and of bandwidth^3.
     noise = 0.5 * uncertainty.rate_noise / math.sqrt(settings.rate) + 1e-12
     quiet = (_TRIM_NOISE * tilting / noise) ** (2.0 / 3.0)
+    # From poses, it is half of the attitude's, times the roots of the period and of bandwidth^5.
+    pose_noise = 0.5 * uncertainty.attitude_noise / math.sqrt(settings.rate)
     return ObserverGains(
         force_bandwidth=tuning.force_bandwidth,
         torque_bandwidth=tuning.torque_bandwidth,
         first_torque_bandwidth=min(_FIRST_BANDWIDTH / tuning.dead_time, quiet),
         time_per_effort=_EFFORT_SLOWING * tuning.dead_time / sought**2,
         effort_time=_EFFORT_TIME * tuning.dead_time,
+        slowing_on_poses=(pose_noise / (_POSE_TRIM_NOISE * tilting)) ** 0.4,
         most_wind=tuning.acceleration,
         most_tilting_trim=max(_TRIM_SHARE * tilting, roll, pitch),
         most_yawing_trim=max(_TRIM_SHARE * yawing, yaw),
