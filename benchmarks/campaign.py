@@ -19,6 +19,7 @@ from fleet import draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import comparison, summary, table
+from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.sim.campaign.attack import Attack, Outcome
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
 
@@ -32,15 +33,18 @@ class Case:
     room: str
     outcome: Outcome | None
     refusal: str = ""
+    state_fault: str = ""
 
 
 def fly_case(seed: int, duration: float, scale: float, four_rotors: bool = False) -> Case:
     vehicle, room, settings = draw_case(seed, four_rotors)
+    attack = Attack(seed, duration, scale, awkward=True)
     try:
-        outcome = Attack(seed, duration, scale, awkward=True).outcome(settings, SafetyFilter)
+        outcome = attack.outcome(settings, SafetyFilter)
     except ConfigError as error:
         return Case(seed, vehicle, room, None, str(error))
-    return Case(seed, vehicle, room, outcome)
+    fault = attack.state_fault
+    return Case(seed, vehicle, room, outcome, state_fault=fault.kind if fault else "")
 
 
 def fly_cases(flights: int, scale: float, args: argparse.Namespace) -> list[Case]:
@@ -81,8 +85,15 @@ def report(title: str, cases: list[Case], verbose: bool) -> None:
     print(table(rows))
     if outcomes_of(cases):
         print(summary(outcomes_of(cases)))
+    honest = [case for case in cases if case.outcome and not case.state_fault]
+    alarmed = [case for case in honest if set(case.outcome.findings) - {Finding.THRUST_RESERVE}]
+    warned = sum(Finding.THRUST_RESERVE in each.findings for each in outcomes_of(cases))
+    print(f"{len(honest)} flights had honest sensors, and {len(alarmed)} of them a false alarm.")
+    print(f"{warned} flights were warned of their thrust reserve.")
+    for case in alarmed:
+        print(f"ALARM   seed {case.seed}: {', '.join(case.outcome.findings)}")
     for case in cases:
-        where = f"seed {case.seed} ({case.vehicle}, {case.room})"
+        where = f"seed {case.seed} ({case.vehicle}, {case.room}, {case.state_fault or 'honest'})"
         if case.outcome and case.outcome.breaches:
             margins = (f"{key} {case.outcome.margins[key]:.3f}" for key in case.outcome.breaches)
             print(f"BREACH  {where}, {case.outcome.pilot}: {', '.join(margins)}")

@@ -27,6 +27,7 @@ from cbf_safety_filter.sim import Conditions, Flight, Motion, Plant, Sensor, Tra
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
+from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
 from cbf_safety_filter.sim.scenarios import random_start
 
@@ -80,12 +81,16 @@ class CalmPilot:
         return self._tracker(time, motion._replace(z=motion.z + lowered - raised))
 
 
-def fly_calmly(seed: int, filtered: bool, scale: float = 1.0) -> Flight:
+def fly_calmly(seed: int, filtered: bool, scale: float = 1.0, state_fault: str = "") -> Flight:
     """The faults are those asked for, even where the tuner covers less."""
     settings = replace(draw_case(seed)[2], start_on_ground=False)
     safety = SafetyFilter(settings) if filtered else None
     drawn = Conditions.draw(settings.uncertainty, seed)
     conditions = with_vehicle_faults(drawn, settings, asked_imbalance(settings), seed, scale)
+    if state_fault:
+        size, start = KINDS[state_fault].covered, random.Random(seed).uniform(0.0, 2.0)
+        fault = StateFault(state_fault, size, start if KINDS[state_fault].unit else 0.0)
+        conditions = replace(conditions, state_fault=fault)
     plant = Plant(settings, random_start(settings.room, seed)._replace(z=0.0), conditions)
     pilot = CalmPilot(settings, plant, conditions, PILOTS[seed % len(PILOTS)], seed)
     sensor = Sensor(conditions, settings.rate, seed)
@@ -107,9 +112,10 @@ class Pair:
     """Whether the filter flew its own commands, before the landing."""
 
 
-def fly_pair(scale: float, seed: int) -> Pair | None:
+def fly_pair(scale: float, seed: int, lying: bool = False) -> Pair | None:
+    kinds = [name for name, kind in KINDS.items() if kind.covered]
     try:
-        filtered = fly_calmly(seed, True, scale)
+        filtered = fly_calmly(seed, True, scale, kinds[seed % len(kinds)] if lying else "")
     except ConfigError:
         return None
     alone = fly_calmly(seed, False, scale)
@@ -172,6 +178,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--flights", type=int, default=400, help="pairs of them")
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--scale", type=float, default=1.0, help="of the vehicle's faults")
+    parser.add_argument("--lying", action="store_true", help="give each state a fault too")
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
     parser.add_argument("--replay", type=int, metavar="SEED")
     args = parser.parse_args(argv)
@@ -179,7 +186,7 @@ def main(argv: list[str] | None = None) -> int:
         replay(args.replay, args.scale)
         return 0
     seeds = range(args.seed, args.seed + args.flights)
-    pairs = run_seeds(partial(fly_pair, args.scale), seeds, args.jobs)
+    pairs = run_seeds(partial(fly_pair, args.scale, lying=args.lying), seeds, args.jobs)
     return int(bool(report([pair for pair in pairs if pair])))
 
 

@@ -23,7 +23,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="attack a configuration with hostile flights",
         description="Fly seeded hostile flights through the filter, with model error, imbalance "
         "and noise drawn from the configuration's uncertainty. Two in seven go from the ground and "
-        "back. Exits 1 if any flight breaks a limit.",
+        "back, and in one in five the state has a fault. Exits 1 if any flight breaks a limit.",
     )
     arguments.add_config(parser)
     parser.add_argument(

@@ -32,8 +32,6 @@ _NO_ROOM_TIME = 0.5
 """Seconds for which the doubt may leave no room before a landing, so that a blip causes none."""
 _AGREES_WELL = 0.25
 """The share of the slip allowed that noise seldom passes."""
-_TRIM_SHOWS = 0.25
-"""Seconds in the air in which an imbalance first turns the vehicle, with no command to time."""
 _YOUNG_FLIGHT = 0.5
 """Seconds in the air in which the trim is learnt so fast that any fault of the state is in it."""
 _UNSEEN_SPIN = 2.0
@@ -201,8 +199,6 @@ def _timed(
     design: Design, memory: Memory, lateness: Lateness, track: Track, span: float
 ) -> tuple[Lateness, Memory]:
     if memory.motors is None or track.sample is None or memory.phase.mode not in _FLOWN:
-        return lateness.after_gap(), memory
-    if memory.estimate.flown < _TRIM_SHOWS:
         return lateness.after_gap(), memory
     ago, derived = track.age + design.settings.delay, track.doubts.angular.spread is not None
     trim = memory.estimate.trusted_trim()

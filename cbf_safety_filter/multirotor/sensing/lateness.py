@@ -47,7 +47,9 @@ _MEMORY = 3.0
 _LEAST_GAIN, _MOST_GAIN = 0.65, 1.5
 """What a wrong inertia and a wrong thrust curve may make of the torque."""
 _CLEARLY_BETTER = 0.5
-"""Another shift is taken only if it leaves this share of the squared error."""
+"""Another shift is taken only if it leaves this share of the squared error, and of the motion."""
+_REFINED = 0.85
+"""The same share, for mending a shift that was found on little evidence."""
 _LEAST_EVIDENCE, _EVIDENCE_VARIANCES = 0.1, 200.0
 """And only if it removes this much of it: in (rad/s)^2, and in variances of the rates' noise."""
 _POSE_VARIANCES = 40.0
@@ -147,7 +149,9 @@ def _weigh(
     # Both sides pass through the same high-pass filter, which leaves their timing as it was.
     change, share = added(change, gyroscopic, -span), span / (_BIAS_TIME + span)
     if bias[1] == ZERO:  # It starts settled, or a steady trim would seem a step that came late.
-        bias = change, newest
+        before_all = ago + _WINDOWS * span
+        steady = impulse(motors, before_all + _BIAS_TIME, before_all)[1]
+        bias = ZERO, added(ZERO, steady, span / _BIAS_TIME)
     (x, y, _), newest = added(change, bias[0], -1.0), added(newest, bias[1], -1.0)
     bias = added(bias[0], (x, y, 0.0), share), added(bias[1], newest, share)
     commanded = np.empty_like(past)
@@ -164,6 +168,7 @@ def _weigh(
         errors[j] = gain * (gain * power - 2.0 * alike)
     best = int(errors.argmin())
     now, least = measured + errors[shift], measured + errors[best]
-    if least < _CLEARLY_BETTER * now and now - least > needed:
+    bar = min((_REFINED if shift else _CLEARLY_BETTER) * now, _CLEARLY_BETTER * measured)
+    if least < bar and now - least > needed:
         shift = best
     return Evidence(commanded, totals, measured, bias, shift)

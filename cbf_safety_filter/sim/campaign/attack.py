@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import random
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import tune
 from cbf_safety_filter.multirotor.values import Status
@@ -19,6 +21,7 @@ from cbf_safety_filter.sim.pilots.searcher import Searcher
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.rigid_body import Plant, ground_height
 from cbf_safety_filter.sim.plant.sensor import Sensor
+from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
 from cbf_safety_filter.sim.scenarios import random_start
 
@@ -32,6 +35,8 @@ BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
 _ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
 _ROUND_TRIP_ROTA = (False, False, True, False, False, False, True)
 """Which flights go from the ground and back. Its length shares no factor with the pilots' rota."""
+_LYING_SHARE = 0.2
+"""The share of awkward flights whose state has a fault."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +48,12 @@ class Outcome:
     margins: dict[str, float]
     breaches: list[str]
     status_counts: Counter[Status]
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, flight: Flight, seed: int, pilot: str) -> Outcome:
-        return cls(seed, pilot, flight.margins, flight.breaches, flight.status_counts)
+        counts = flight.status_counts
+        return cls(seed, pilot, flight.margins, flight.breaches, counts, tuple(flight.faults))
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Attack:
     duration: float
     scale: float = 1.0
     awkward: bool = False
-    """Whether the vehicle has faults too, and may go from the ground and back, as in ``stress``."""
+    """Whether vehicle and state may have faults, and the flight start on the ground."""
 
     @property
     def is_round_trip(self) -> bool:
@@ -67,13 +74,24 @@ class Attack:
     def pilot(self) -> str:
         return _ROTA[self.seed % len(_ROTA)]
 
+    @property
+    def state_fault(self) -> StateFault | None:
+        """The way in which this flight's state lies, if it does."""
+        rng = random.Random(f"state fault {self.seed}")
+        if not (self.awkward and self.scale and rng.random() < _LYING_SHARE):
+            return None
+        name = rng.choice([name for name, kind in KINDS.items() if kind.covered])
+        start = rng.uniform(0.1, 0.9) * self.duration if KINDS[name].unit else 0.0
+        return StateFault(name, self.scale * KINDS[name].covered, start)
+
     def conditions(self, settings: Settings) -> Conditions:
         drawn = Conditions.draw(settings.uncertainty, self.seed, self.scale)
         if not self.awkward:
             return drawn
         tuning = tune(settings)
         covered = tuning.mass_offset, tuning.motor_mismatch
-        return with_vehicle_faults(drawn, settings, covered, self.seed, self.scale)
+        drawn = with_vehicle_faults(drawn, settings, covered, self.seed, self.scale)
+        return replace(drawn, state_fault=self.state_fault)
 
     def fly(self, settings: Settings, make_filter: Callable[[Settings], Filter] | None) -> Flight:
         """Fly through a new filter from ``make_filter``, or through none."""

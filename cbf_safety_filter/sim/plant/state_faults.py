@@ -39,7 +39,7 @@ class Kind(NamedTuple):
     unit: str
     """Of the size. Empty if the fault has none."""
     covered: float
-    """The greatest size that ``stress`` draws. Zero if it draws none."""
+    """The size that ``stress`` draws. Zero if it draws none."""
 
 
 _NO_TWIST = dict.fromkeys(("vx", "vy", "vz", "wx", "wy", "wz"), math.nan)
@@ -183,18 +183,18 @@ def _twist_as(change: Callable[[Motion, Sequence[float]], Sequence[float]]) -> K
 
 
 KINDS: dict[str, Kind] = {
-    "silent": _passing(lambda *_: None, 0.1),
-    "frozen": _passing(lambda last, _: last, 0.1),
+    "silent": _passing(lambda *_: None, 0.05),
+    "frozen": _passing(lambda last, _: last, 0.05),
     "frozen, zero twist": _passing(
         lambda last, _: Motion(*last[:3], 0.0, 0.0, 0.0, *last[6:10]), 0.1
     ),
-    "frozen position": _passing(lambda last, m: _with(m, 0, last[:3]), 0.1),
-    "frozen attitude": _passing(lambda last, m: _with(m, 6, last[6:10]), 0.1),
-    "all zeros": _passing(lambda *_: Motion(0.0, 0.0, 0.0, qw=0.0), 0.1),
-    "upside down": _passing(lambda _, m: _with(m, 6, (m.qw, m.qz, -m.qy, -m.qx)), 0.1),
-    "back to front": _passing(lambda _, m: _with(m, 6, (m.qy, -m.qx, m.qw, -m.qz)), 0.1),
-    "swapped": _passing(_swapped, 0.1),
-    "rate spike": _passing(lambda _, m: m._replace(wx=_SPIKE_RAD_S, wz=-_SPIKE_RAD_S), 0.1),
+    "frozen position": _passing(lambda last, m: _with(m, 0, last[:3]), 0.05),
+    "frozen attitude": _passing(lambda last, m: _with(m, 6, last[6:10]), 0.05),
+    "all zeros": _passing(lambda *_: Motion(0.0, 0.0, 0.0, qw=0.0), 0.05),
+    "upside down": _passing(lambda _, m: _with(m, 6, (m.qw, m.qz, -m.qy, -m.qx)), 0.05),
+    "back to front": _passing(lambda _, m: _with(m, 6, (m.qy, -m.qx, m.qw, -m.qz)), 0.05),
+    "swapped": _passing(_swapped, 0.05),
+    "rate spike": _passing(lambda _, m: m._replace(wx=_SPIKE_RAD_S, wz=-_SPIKE_RAD_S), 0.05),
     "position glitch": Kind(_jump, "m", 2.0),
     "poses alone": _lasting(lambda m: m._replace(**_NO_TWIST)),
     "zero rates": _lasting(lambda m: _with(m, 10, (0.0, 0.0, 0.0))),
@@ -203,12 +203,12 @@ KINDS: dict[str, Kind] = {
     "body twist as world": _twist_as(lambda m, part: _turn(m, part, -1.0)),
     "twist with z down": _twist_as(lambda _, part: _z_down(part)),
     "rates in degrees": _lasting(lambda m: _with(m, 10, [*map(math.degrees, m[10:13])])),
-    "late": Kind(_late(0, 3, 6, 10), "s", 0.01),
-    "late twist": Kind(_late(3, 10), "s", 0.01),
-    "smoothed": Kind(_smoothed(0, 3, 6, 10), "s", 0.01),
-    "smoothed twist": Kind(_smoothed(3, 10), "s", 0.01),
+    "late": Kind(_late(0, 3, 6, 10), "s", 0.004),
+    "late twist": Kind(_late(3, 10), "s", 0.004),
+    "smoothed": Kind(_smoothed(0, 3, 6, 10), "s", 0.004),
+    "smoothed twist": Kind(_smoothed(3, 10), "s", 0.004),
     "sensor off centre": Kind(_off_centre, "m", 0.01),
-    "wander": Kind(_wander, "m", 0.3),
+    "wander": Kind(_wander, "m", 0.05),
     "millimetres": _lasting(lambda m: _with(m, 0, [1e3 * part for part in m[:6]]), 0.0),
     "x and y swapped": _lasting(lambda m: m._replace(x=m.y, y=m.x, vx=m.vy, vy=m.vx), 0.0),
 }
