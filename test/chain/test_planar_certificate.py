@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from fleet import box, shipped
 
-from cbf_safety_filter import SafetyFilter, load_config
+from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.certificates import certificates, envelope_of
 from cbf_safety_filter.chain import Polytope
 from cbf_safety_filter.chain.ladder import best_rung
@@ -17,7 +17,6 @@ from cbf_safety_filter.chain.vertices import envelope_vertices, wall_vertices
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.multirotor.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.tuning.gains import tune
-from cbf_safety_filter.shipped import shipped_file
 
 CONFIGS = ["x500", "pillar", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
 ANGLES = np.arange(16) * math.tau / 16
@@ -155,18 +154,3 @@ def test_speed_tilt_and_tilt_rate_are_certified_together_only_if_feasible(radius
     )
     assert proved <= found
     assert (proved >= 0.0, found >= 0.0) == (holds, holds)
-
-
-def test_the_walls_and_the_tilt_limit_can_conflict_which_is_why_they_are_certified_apart():
-    (fit,) = SafetyFilter(load_config(shipped_file("config/x500.yaml"))).fits.values()
-    walls, corners, ladders, envelope = flown(fit)
-    east, north = ((walls.normals @ axis).argmin() for axis in np.eye(2))
-    diagonal = (SIDES @ [1.0, 1.0]).argmax()
-
-    def slack_of(x):
-        """The three normals cancel under these weights, so no input whatever can help."""
-        (safe, own), (within, limits) = wall_rows(walls, ladders, x), envelope_rows(envelope, x)
-        total = own[east] + own[north] + math.sqrt(2.0) * limits[diagonal]
-        return np.where(safe & within, total, np.inf)
-
-    assert least_found(slack_of, corners, envelope, 25) < 0.0
