@@ -248,7 +248,7 @@ def test_an_estimator_jump_gives_no_thrust_spike(counted):
     bench = Bench()
     bench.sense = lambda: bench.send_state(resets=0 if counted else None)
     bench.pilot = lambda *_: None
-    bench.run(1.0)
+    bench.run(3.0)  # It idles until it is seen to fall, and must settle after the catch.
     bench.plant.motion = bench.plant.motion._replace(x=-2.5, z=2.4)
     bench.sense = lambda: bench.send_state(resets=1 if counted else None)
     bench.run(1.0)

@@ -36,6 +36,8 @@ _FAST_TIME = 0.2
 """Seconds of flight before it slows, in which the rotors forget how they began."""
 _SLOWING = 2.5
 """The torque observer's bandwidth times the time flown. A least-squares fit has about this."""
+_STANDING_SLOWING = 0.25
+"""The share of the effort's slowing that applies on the legs, where a false trim must go fast."""
 _TRIM_DOUBT = 2.0
 """Twice the rad/s^2 that a wrong inertia can put into the steady trim, after a second of flight."""
 _STRENGTH_TIME = 0.15
@@ -165,7 +167,8 @@ def learn(
 @compilable
 def early_bandwidth(gains: ObserverGains, flown: float, effort: float, slowing: float) -> float:
     """Return how fast the trim is learnt: slower with time, and with the torque in use."""
-    slowing += max(flown - _FAST_TIME, 0.0) / _SLOWING + gains.time_per_effort * effort * effort
+    per_effort = gains.time_per_effort * (1.0 if flown > 0.0 else _STANDING_SLOWING)
+    slowing += max(flown - _FAST_TIME, 0.0) / _SLOWING + per_effort * effort * effort
     return 1.0 / (1.0 / gains.first_torque_bandwidth + slowing)
 
 
