@@ -91,20 +91,23 @@ def test_a_vehicle_that_does_not_turn_teaches_no_more_than_the_stated_trim():
 
 
 def test_the_trim_grows_with_the_lift():
-    true = in_the_lab(SMALL, mass_offset=(0.0035, 0.0))
-    ram = Rammer(SMALL, goal=(30, 0, 2))
-
-    def pumping(time, motion):
-        return np.array(ram(time, motion)) * (1.0 if time < 1.0 else 0.3 + 1.7 * (time % 0.8 < 0.4))
-
-    assert filtered(SMALL, pumping, AIR._replace(x=-3.0), 4.0, conditions=true).breaches == []
+    true = Conditions(mass_offset=(0.003, 0.0), lag_up=1.0, lag_down=1.0)
+    safety, plant = SafetyFilter(SMALL), Plant(SMALL, AIR._replace(z=1.0), true)
+    balanced = np.array(Trimmed(lambda *_: hover(SMALL), SMALL, true)(0.0, AIR))
+    for tick in range(50):
+        result = safety.step(plant.motion.as_state(), balanced * (1.0 if tick < 10 else 1.4))
+        plant.command(result.thrusts)
+        plant.advance()
+    trim = 0.003 * 9.81 * SMALL.vehicle.mass / SMALL.vehicle.inertia[1]
+    assert plant.motion.vz > 0.8
+    assert safety._memory.estimate.disturbance.trim[1] == pytest.approx(trim, rel=0.02)
 
 
 def test_quick_motors_do_not_make_the_early_learning_ring():
-    true = in_the_lab(SMALL, lag_up=0.5, lag_down=1.0, inertia_scale=(0.8, 0.8, 0.8), age_periods=3)
-    skimming = Trimmed(Tracker(SMALL, [(0, 0, 0.06)]), SMALL, Conditions(mass_offset=(0.007, 0.0)))
-    flight = filtered(SMALL, skimming, GROUND, 2.5, conditions=replace(true, mass_scale=0.9))
-    assert np.abs(flight.motion[:, 10:12]).max() < 8.0
+    quick = {"lag_up": 0.5, "lag_down": 1.0, "inertia_scale": (0.8,) * 3, "thrust_exponent": 1.1}
+    pilot = climb(SMALL, Conditions(mass_offset=(0.007, 0.0)), 0.6)
+    flight = filtered(SMALL, pilot, GROUND, 2, conditions=in_the_lab(SMALL, age_periods=3, **quick))
+    assert np.abs(flight.motion[:, 10:12]).max() < 12.0
 
 
 def test_levelling_a_take_off_adds_no_lift_to_the_pilots():

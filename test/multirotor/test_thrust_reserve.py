@@ -85,3 +85,10 @@ def test_a_payload_that_it_can_carry_is_named_and_kept_off_the_floor():
 def test_a_payload_that_leaves_nothing_to_steer_with_is_landed():
     log, _ = flown(X500, lambda *_: None, 4.0, mass_scale=1.63)
     assert log.landings[-1]
+
+
+def test_a_vehicle_that_sinks_at_a_tilt_which_it_cannot_hold_is_levelled():
+    calm, wild = Tracker(X500, []), Rammer(X500, 5)
+    _, flight = flown(X500, lambda t, m: (wild if t > 2 else calm)(t, m), 6.0, mass_scale=1.55)
+    assert "thrust reserve" in flight.active
+    assert flight.margins["floor_m"] > 0.05
