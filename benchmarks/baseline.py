@@ -33,7 +33,7 @@ from cbf_safety_filter.sim.loop import Filter
 
 MakeFilter = Callable[[Settings], Filter]
 
-FIRST_GUESS = Gains(3.31, 5.5, 2.49, 19.1, 51.5, 3.18, 5.18, 0.12, 0.11, 0.03, 0.03)
+FIRST_GUESS = Gains(1.6, 6.0, 2.4, 19.0, 51.0, 2.6, 6.0, 0.14, 0.11, 0.03, 0.05)
 TUNED = Gains(
     wall_pole=3.31,
     wall_speed_pole=5.5,

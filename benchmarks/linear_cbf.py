@@ -23,6 +23,8 @@ from cbf_safety_filter.multirotor.vehicle.chains import ONE
 
 _FAR = 1e7
 """The recursion is linear below a level's edge, and no h is ever this great."""
+_BOLDER = 3.0
+"""Our A_3 is under half of the snap at hand, and would otherwise cap a relaxed row's demand."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,12 @@ class _Linear:
         }
 
     def rows(self) -> Iterator[Row]:
-        # A row of one level, on a rate, is nearly linear as it is.
+        # The bound on tilt rate serves our barriers only. That on yaw rate is nearly linear.
         for row in self._constraint.rows():
-            yield _swapped(row, *self._others[row.name]) if row.name in self._others else row
+            if row.name in self._others:
+                yield _swapped(row, *self._others[row.name])
+            elif row.name != "tilt rate":
+                yield row
 
     def cluster_rows(self, fit: Fit) -> Iterator[Row]:
         return (_swapped(row, *self._walls) for row in self._constraint.cluster_rows(fit))
@@ -89,7 +94,7 @@ def _swapped(row: Row, poles: tuple[float, ...], margin: float) -> Row:
         rungs=(),
         thresholds=Thresholds(
             inside=shifted(inside),
-            keep=shifted(keep),
+            keep=shifted(keep[:1]),  # It brakes by leaving its set, so h_2 starts no recovery.
             recovered=cushioned[:2],
             handover=cushioned if row.thresholds.handover else (),
         ),
@@ -105,5 +110,7 @@ class LinearCbf(SafetyFilter):
         design = self._design
         constraints = [_Linear(each, gains) for each in design.constraints]
         tables = build_tables(design.tuned, design.airframe, constraints)
+        for table in tables.values():  # When rows conflict, its own may ask for all the torque.
+            table.slacks = table.slacks._replace(least_offsets=_BOLDER * table.slacks.least_offsets)
         design.clusters = Clusters(settings.room, tables)
         self._projector = Projector(design.model, design.clusters, design.airframe)
