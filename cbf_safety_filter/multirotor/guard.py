@@ -173,8 +173,9 @@ def _must_stay_down(
     design: Design, memory: Memory, motion: Motion, found: dict[Finding, str]
 ) -> bool:
     """Whether a vehicle that is not airborne may not take off. It adds to what has been found."""
-    if memory.phase.mode not in _STANDING:
-        return Finding.NO_ROOM in found and motion.position[2] < design.settings.room.floor
+    mode, low = memory.phase.mode, motion.position[2] < design.settings.room.floor
+    if mode not in _STANDING and not (low and memory.phase.on_ground is not False):
+        return False
     if design.screen.outside(motion.position) > OUTSIDE:
         found[Finding.IMPOSSIBLE_STATE] = causes.far_cause(motion.position, design.screen.outside)
         return True

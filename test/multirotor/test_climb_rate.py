@@ -50,6 +50,7 @@ def test_the_least_limit_that_is_advised_still_lands_softly(name):
         SafetyFilter(limited(VEHICLES[name], 0.3))
     settings = limited(VEHICLES[name], float(re.search(r"to (\S+) m/s", str(refusal.value))[1]))
     safety = SafetyFilter(settings)
+    safety.reset(on_ground=False)
     safety.land()
     conditions = Conditions.draw(settings.uncertainty, 5)
     start = Motion.level(0, 0, 2)

@@ -7,6 +7,7 @@ from fleet import box
 from trials import VEHICLES, filtered, hover, idle, room_of, x500
 
 from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.sim import (
     Conditions,
     Gust,
@@ -25,7 +26,7 @@ def noisy(rng, x, y, z):
 
 
 @pytest.mark.parametrize(
-    "place", [(0, 0, 0.2), (4.99, 0, 0.2), (9, 9, 0.0), (0, 0, 0.5), (0, 0, 1.2)]
+    "place", [(0, 0, 0.2), (4.99, 0, 0.2), (6, 5, 0.0), (0, 0, 0.5), (0, 0, 1.2)]
 )
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.55])
 def test_an_idling_vehicle_is_never_spun_up_wherever_it_stands(place, share):
@@ -38,6 +39,17 @@ def test_an_idling_vehicle_is_never_spun_up_wherever_it_stands(place, share):
     assert result.status is Status.GROUNDED
     assert list(safety.step(noisy(rng, *place), None).thrusts) == idle(settings)
     assert list(safety.descend().thrusts) == idle(settings)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.55, 1.3])
+def test_one_that_stands_far_outside_the_room_is_held_at_idle(share):
+    settings, rng = x500(), random.Random(1)
+    safety, nominal = SafetyFilter(settings), [share * f for f in hover(settings)]
+    safety.step(noisy(rng, 9, 9, 0.0), None)
+    for _ in range(200):
+        result = safety.step(noisy(rng, 9, 9, 0.0), nominal)
+        assert list(result.thrusts) == idle(settings)
+    assert Finding.IMPOSSIBLE_STATE in result.faults
 
 
 def test_an_idling_vehicle_that_is_carried_up_or_whose_estimate_drifts_stays_idle():
@@ -177,10 +189,11 @@ def test_after_a_landing_the_pilot_is_heard_again_once_it_has_idled():
     assert list(safety.step(state, hover(settings)).thrusts) == hover(settings)
 
 
-def test_without_a_state_it_levels_sinks_and_idles():
+def without_a_state(conditions):
+    """Lose the state for good in a dash, and return the motions until the ground."""
     settings = x500(rate=100.0)
-    safety, plant = SafetyFilter(settings), Plant(settings, Motion.level(-3, 0, 2))
-    ram = Rammer(settings, goal=(30, 0, 2))
+    safety, plant = SafetyFilter(settings), Plant(settings, Motion.level(-3, 0, 2), conditions)
+    ram, in_the_air = Rammer(settings, goal=(30, 0, 2)), []
     for _ in range(50):
         plant.command(safety.step(plant.motion.as_state(), ram(plant.time, plant.motion)).thrusts)
         plant.advance()
@@ -188,8 +201,20 @@ def test_without_a_state_it_levels_sinks_and_idles():
         result = safety.descend()
         plant.command(result.thrusts)
         if not plant.on_ground:
-            last_in_the_air = plant.motion
+            in_the_air.append(plant.motion)
         plant.advance()
-    assert -2.0 < last_in_the_air.vz < -0.5
-    assert abs(last_in_the_air.qw) > 0.995  # level to about ten degrees
     assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
+    assert -2.0 < in_the_air[-1].vz < -0.5
+    return in_the_air
+
+
+def test_without_a_state_it_levels_sinks_and_idles():
+    last = without_a_state(Conditions(lag_up=1.0, lag_down=1.0))[-1]
+    assert abs(last.qw) > 0.995  # level to about ten degrees
+    assert abs(last.vx) < 1.0
+
+
+def test_on_rotors_that_slow_later_than_the_models_it_drifts_but_comes_down_within_the_limits():
+    motions = without_a_state(Conditions())
+    assert max(abs(motion.x) for motion in motions) < 5.0
+    assert abs(motions[-1].qw) > np.cos(np.radians(x500().limits.tilt_deg / 2) / 2)

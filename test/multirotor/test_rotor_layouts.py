@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 from fleet import LAYOUTS, draw_case, shipped, with_layout
-from trials import filtered, idle, x500
+from trials import filtered, hover, idle, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import write_csv
@@ -62,13 +62,17 @@ def test_rotors_that_oppose_each_other_cannot_upset_a_vehicle_with_slow_motors(s
 
 
 def test_a_command_for_four_rotors_is_no_command_for_six():
-    result = SafetyFilter(HEXA).step(Motion.level(0, 0, 2).as_state(), [4.0] * 4)
+    safety = SafetyFilter(HEXA)
+    safety.reset(on_ground=False)
+    result = safety.step(Motion.level(0, 0, 2).as_state(), [4.0] * 4)
     assert result.status is Status.FALLBACK
     assert result.thrusts == pytest.approx([2.4 * 9.81 / 6] * 6)
 
 
 def test_the_table_has_a_column_for_each_rotor(tmp_path):
-    write_csv(filtered(HEXA, lambda *_: None, Motion.level(0, 0, 2), 0.02), tmp_path / "a.csv")
+    write_csv(
+        filtered(HEXA, lambda *_: hover(HEXA), Motion.level(0, 0, 2), 0.02), tmp_path / "a.csv"
+    )
     header, row, *_ = (line.split(",") for line in (tmp_path / "a.csv").read_text().splitlines())
     assert header[19:21] == ["nominal_6", "thrust_1"]
     assert float(row[header.index("thrust_6")]) == pytest.approx(2.4 * 9.81 / 6)
@@ -79,7 +83,7 @@ def test_the_rotor_count_may_change_on_the_ground_but_not_in_flight():
     quad.step(Motion.level(0, 0, 0).as_state(), None)
     hexa.take_over(quad)
     assert list(hexa.descend().thrusts) == idle(HEXA)
-    quad.reset()
+    quad.reset(on_ground=False)
     quad.step(Motion.level(0, 0, 2).as_state(), None)
     with pytest.raises(ConfigError, match="number of rotors"):
         hexa.take_over(quad)

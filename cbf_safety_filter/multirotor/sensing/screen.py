@@ -41,6 +41,8 @@ _FLIP = 0.8
 """Radians. No vehicle flies on an attitude that wrong, so such a jump is not a correction."""
 _UPRIGHT = 0.5
 """The least b_z of a vehicle that a simulator has put somewhere else."""
+_STANDS = math.cos(math.radians(5.0))
+"""The least b_z of one that the ground has set on its legs, as simple simulators do in one step."""
 OUTSIDE, _FAR_OUTSIDE = 2.0, 50.0
 """Metres outside the room: where a first sample needs support, and where none is believed."""
 _FIRST_GUESS = 0.04
@@ -127,6 +129,9 @@ class Screen:
         if jump:
             jump = Jump(jump.lasted + step, jump.wait)
         else:
+            set_down = placed and not in_the_air and thrust_axis(sample.orientation)[2] > _STANDS
+            if set_down and length(sample.spin) < angular.gate.rate_step:
+                return self._adopt(track, sample, age, situation, reset=True)
             jump = Jump(0.0, self._wait(sample, span, placed, angular, situation))
         if jump.lasted >= jump.wait:
             adopted = self._adopt(track, sample, age, situation, reset=True)
@@ -148,11 +153,11 @@ class Screen:
         """Return how long a jump must persist to be a reset."""
         if self.outside(sample.position) > _FAR_OUTSIDE:
             return math.inf
-        if situation.resting or span > RESET_TIME:
+        if not situation.airborne or span > RESET_TIME:
             return _SHORT_WAIT
         moved_whole = not placed and thrust_axis(sample.orientation)[2] > _UPRIGHT
         flipped = length(angular.miss) > _FLIP and not moved_whole
-        return math.inf if flipped and situation.airborne else RESET_TIME
+        return math.inf if flipped else RESET_TIME
 
     def _begin(self, track: Track, sample: Motion, age: float, situation: Situation) -> Track:
         """Believe a first sample, unless that could start the motors of a vehicle that stands."""
