@@ -136,7 +136,7 @@ def guard(
         slipping = agreement.linear.share > _AGREES_WELL or agreement.angular.share > _AGREES_WELL
         if not (slipping or doubts.linear.rough or 0.0 < memory.estimate.flown < _YOUNG_FLIGHT):
             sound = memory.estimate
-    if lateness.seconds:
+    if lateness.seconds and lateness.is_proven:
         found[Finding.LATE_STATE] = causes.late_cause(lateness.seconds, design.settings.delay)
     obeyed = answer[1] is Status.PASSED
     return memory, Watch(track, lateness, window, obeyed, cramped, sound), answer, found

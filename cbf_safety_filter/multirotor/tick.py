@@ -99,7 +99,7 @@ def tick(
             design, projector, phase, course, belief, sent, command, surprising
         )
     else:
-        if phase.mode is Mode.GROUND and design.balance.is_strained(estimate):
+        if phase.mode is Mode.GROUND and design.balance.is_suspect(estimate, motion):
             surprising = SUSPECT_SHARE
         course, answer = _stand(design, projector, phase, course, belief, sent, command, surprising)
     return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer

@@ -22,6 +22,8 @@ _HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 3.0
 is within this many times the stated imbalance."""
 _STRAINED = 0.9
 """The share of the stated imbalance at which a trim is at its bound, give or take the noise."""
+_SIZEABLE = 0.25
+"""The share under which a false trim leaves the barriers enough torque."""
 _SKIMMING = 0.5
 """m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
 _TINY = 1e-9
@@ -57,15 +59,16 @@ class Balance:
             return self._believed(command)
         if math.hypot(*motion.velocity[:2]) > _SKIMMING:
             return learnt._replace(disturbance=learnt.disturbance._replace(strength=1.0), flown=0.0)
-        if still or motion.spin[0] * trim[0] + motion.spin[1] * trim[1] < 0.0:
+        if still or _turns_with_pilot(motion, trim):
             trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
         return knowing_only(trim)._replace(
             spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
         )
 
-    def is_strained(self, estimate: Estimate) -> bool:
-        """Whether a standing pilot has been believed as far as it may be, and so is suspect."""
-        return self._size(estimate.disturbance.trim) > _STRAINED
+    def is_suspect(self, estimate: Estimate, motion: Motion) -> bool:
+        """Whether a standing pilot's trim may be false: at its bound, or turning the vehicle."""
+        trim = estimate.disturbance.trim
+        return self._size(trim) > (_SIZEABLE if _turns_with_pilot(motion, trim) else _STRAINED)
 
     def _believed(self, command: Array1) -> Estimate:
         """Return the estimate that this command balances the vehicle, as far as it could."""
@@ -83,6 +86,10 @@ class Balance:
     def _within(self, trim: Vector, size: float) -> Vector:
         scale, most_yaw = size / max(self._size(trim), size), self._most[2]
         return scale * trim[0], scale * trim[1], clamp(trim[2], -most_yaw, most_yaw)
+
+
+def _turns_with_pilot(motion: Motion, trim: Vector) -> bool:
+    return motion.spin[0] * trim[0] + motion.spin[1] * trim[1] < 0.0
 
 
 def knowing_only(trim: Vector) -> Estimate:

@@ -40,6 +40,8 @@ _TURN_BRAKING = 0.5
 """The share of the worst case's torque with which a turn is planned to be stopped."""
 _HARD_RATE_GAIN, _MOST_HARD_RATE_GAIN = 1.1, 25.0
 """The rate loop's when righting. With more, 40 ms of age that nobody reports would make it ring."""
+_MOST_LEVELLING_GAIN = 45.0
+"""The same for a turn under an unknown trim, which is over before it could ring."""
 _HARD_TILT_SLOWER = 3.5
 """Its tilt loop is better damped, since no barrier stops an overshoot."""
 _FULL_LIFT_UPRIGHT = 0.8
@@ -105,6 +107,8 @@ class SafetyPilot:
     def __init__(self, tuning: Tuning, airframe: Airframe, model: Model) -> None:
         self._tuning, self._airframe, self._model = tuning, airframe, model
         self._calm, self._hard = _calm(tuning), _hard(tuning, airframe)
+        quick = min(_HARD_RATE_GAIN / tuning.dead_time, _MOST_LEVELLING_GAIN)
+        self._quick = self._hard._replace(rate_gain=quick)
         self._position_gain = self._calm.velocity_gain / _OUTER_SLOWER
         self._speed = min(_RETURN_SPEED, _RETURN_SHARE * tuning.top_speed)
 
@@ -142,10 +146,10 @@ class SafetyPilot:
         """
         vx, vy, vz = motion.velocity
         if nominal is None:
-            return self._follow(self._hard, disturbance, motion, (vx, vy, 0.0))
+            return self._follow(self._quick, disturbance, motion, (vx, vy, 0.0))
         airframe, climb = self._airframe, max(vz, 0.0) + STOPPED
         most_lift = float(airframe.effects[0] @ nominal)
-        thrusts = self._follow(self._hard, disturbance, motion, (vx, vy, climb), most_lift)
+        thrusts = self._follow(self._quick, disturbance, motion, (vx, vy, climb), most_lift)
         asked, given = (float((each - airframe.low).sum()) for each in (nominal, thrusts))
         return (
             thrusts if given <= asked else airframe.low + asked / given * (thrusts - airframe.low)

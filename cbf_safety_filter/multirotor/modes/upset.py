@@ -18,6 +18,8 @@ SETTLING_TIME = 0.5
 """Seconds of flight until which the trim may be far wrong, so that a fast turn is an upset too."""
 SUSPECT_SHARE = 0.3
 """The share of that turn which is enough, on the legs, under a trim that may well be false."""
+_CALM_SHARE = 0.2
+"""The share of it under which such a turn is over."""
 _PAST_THE_LIMIT_DEG = 5.0
 """How far past the working tilt an upset begins. Noise and a wrong model give less."""
 _UNDER_WAY = 1.0
@@ -68,7 +70,9 @@ class UpsetWatch:
         if upset is None:
             return None
         if upset.righting:
-            calm = math.hypot(*ahead.spin[:2]) < self._fastest_turn * INSCRIBED * upright * upright
+            # Under a trim that is half learnt, the barriers would not stop the turn that is left.
+            share = INSCRIBED * upright * upright if upset.past_the_limit else _CALM_SHARE
+            calm = math.hypot(*ahead.spin[:2]) < share * self._fastest_turn
             righted = calm and upright > self._righted and ahead.velocity[2] > -_PLUNGE
             return upset._replace(righting=not righted)
         stopped = math.hypot(*ahead.velocity) < STOPPED and upright > _LEVELLED

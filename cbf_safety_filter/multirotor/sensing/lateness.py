@@ -52,10 +52,14 @@ _REFINED = 0.85
 """The same share, for mending a shift that was found on little evidence."""
 _LEAST_EVIDENCE, _EVIDENCE_VARIANCES = 0.1, 200.0
 """And only if it removes this much of it: in (rad/s)^2, and in variances of the rates' noise."""
+_DEMAND = np.maximum((_SHIFTS / 2.5) ** 3, 1.0)
+"""A far shift needs this many times as much, since it can match an oscillation by chance."""
 _POSE_VARIANCES = 40.0
 """The same for rates that are differences of poses, whose noise is mostly too quick to mislead."""
 _LEAST_LATENESS, _LAG_ERROR, _DELAY_ERROR = 0.012, 0.5, 0.5
 """Seconds, and shares of the motors' lag and the delay, that a wrong model may pass for."""
+_PROVEN_TIME = 1.0
+"""Seconds. A trim that is still being learnt can pass for lateness, but not for as long."""
 
 
 class Evidence(NamedTuple):
@@ -79,6 +83,13 @@ class Lateness(NamedTuple):
     """The usual length of one."""
     orientation: Quaternion | None = None
     """Set while the body rates are taken from the poses."""
+    lasted: float = 0.0
+    """Seconds of flight for which some lateness has been allowed for."""
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether it has lasted long enough to be told to the user."""
+        return self.lasted > _PROVEN_TIME
 
     def after_gap(self) -> Lateness:
         return self._replace(spin=None, orientation=None)
@@ -107,26 +118,26 @@ class LatenessWatch:
 
         A ``derived`` twist leans on the model, so the poses' own mean rate stands in for it.
         """
-        seconds, evidence, before, window, last = so_far
+        seconds, evidence, before, window, last, lasted = so_far
         orientation = sample.orientation if derived else None
         if span > 3.0 * window or derived != (last is not None):
-            return Lateness(seconds, evidence, None, window, orientation)
+            return Lateness(seconds, evidence, None, window, orientation, lasted)
         spin, needed, variance = sample.spin, self._needed, 0.0
         if last is not None:
             spin = added(ZERO, turn_between(last, sample.orientation), 1.0 / span)
             ago, variance = ago + 0.5 * span, self._pose_variance / span**2
             needed = _LEAST_EVIDENCE + _POSE_VARIANCES * variance
         if before is None:
-            return Lateness(seconds, evidence, spin, window, orientation)
+            return Lateness(seconds, evidence, spin, window, orientation, lasted)
         after = _weigh(
             self._model, motors, trim, evidence, before, spin, ago, span, needed, variance
         )
         window += (span - window) / _WINDOWS
         if after.shift != evidence.shift:
             seconds = _SHIFTS.item(after.shift) * window
-        return Lateness(
-            seconds if seconds >= self._least else 0.0, after, spin, window, orientation
-        )
+        if seconds < self._least:
+            return Lateness(0.0, after, spin, window, orientation)
+        return Lateness(seconds, after, spin, window, orientation, lasted + span)
 
 
 @kernel
@@ -169,6 +180,6 @@ def _weigh(
     best = int(errors.argmin())
     now, least = measured + errors[shift], measured + errors[best]
     bar = min((_REFINED if shift else _CLEARLY_BETTER) * now, _CLEARLY_BETTER * measured)
-    if least < bar and now - least > needed:
+    if least < bar and now - least > needed * _DEMAND[best]:
         shift = best
     return Evidence(commanded, totals, measured, bias, shift)
