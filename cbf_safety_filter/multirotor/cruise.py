@@ -6,7 +6,6 @@ more than they do. At anything else it gives up, and has changed nothing.
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from cbf_safety_filter.compiler import Array1, Indices, kernel
@@ -27,7 +26,7 @@ from cbf_safety_filter.multirotor.sensing.observer import Estimate, ObserverGain
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.chains import Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
-from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Pair, Vector, thrust_axis
+from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Vector, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
 
 _FLIGHT = Mode.FLIGHT
@@ -51,7 +50,9 @@ def cruise(
     cluster, outside = placement
     if phase.mode is not _FLIGHT or outside or upset or descent or reserve.low_looks:
         return None
-    if estimate.flown + 2.0 * elapsed >= reserve.next_look or design.smoothing.time:
+    if not SETTLING_TIME <= estimate.flown < reserve.next_look - 2.0 * elapsed:
+        return None
+    if design.smoothing.time:
         return None
     table, strict = design.clusters.tables[cluster], projector.strict
     flown = _stages(
@@ -62,7 +63,7 @@ def cruise(
         ago,
         doubt,
         command,
-        design.upsets.bounds,
+        design.upsets.least_upright,
         reserve.next_look,
     )
     if flown is None:
@@ -87,7 +88,7 @@ def _stages(
     ago: float,
     doubt: Doubt,
     command: Array1,
-    upset_bounds: Pair,
+    least_upright: float,
     next_look: float,
 ) -> Any:
     model, gains, closing, lowering = constants
@@ -100,10 +101,7 @@ def _stages(
         return None
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     ahead, chains, drops = look_ahead(model, belief, closing, lowering, drops, True)
-    (least_upright, fastest_turn), (roll, pitch, _) = upset_bounds, ahead.spin
     if chains is None or thrust_axis(ahead.orientation)[2] < least_upright:
-        return None
-    if estimate.flown < SETTLING_TIME and math.hypot(roll, pitch) > fastest_turn:
         return None
     request = Request(
         command, motors.speeds, Chains(chains.states, chains.drift, chains.per_thrust), True, 0.0

@@ -40,10 +40,11 @@ class Design:
         self.sensor_offset = (x, y, z) if x or y or z else None
         self.leeway = Leeway(tuned)
         self.floor_closing = FloorClosing.of(tuned)
-        self.tilt_lowering = TiltLowering.of(tuned, airframe)
+        trim = stated_trim(settings, airframe)
+        self.tilt_lowering = TiltLowering.of(tuned, airframe, max(trim[:2]))
         self.smoothing = Smoothing.of(settings)
         self.ground = GroundWatch(settings, airframe)
-        self.balance = Balance(airframe, self.ground, stated_trim(settings, airframe))
+        self.balance = Balance(airframe, self.ground, trim)
         self.upsets = UpsetWatch(tuned.tuning, self.model.period)
         self.reserve = ReserveWatch(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.conditions import Request
 from cbf_safety_filter.multirotor.core.placement import Placement
@@ -19,6 +21,7 @@ from cbf_safety_filter.multirotor.modes.upset import (
     SETTLING_TIME,
     SUSPECT_SHARE,
     TIPPED,
+    UNDER_WAY,
 )
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
@@ -78,6 +81,10 @@ def tick(
             phase = design.ground.doubt(phase, motion, command)
     elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
         phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
+
+    # With the trim still to learn, keep some tilt in hand, unless it may be needed to brake.
+    if not estimate.flown and math.hypot(*motion.velocity[:2]) < UNDER_WAY:
+        course = course._replace(drops=(*course.drops[:2], design.tilt_lowering.first_caution))
 
     # Is the thrust running out?
     if estimate.flown >= course.reserve.next_look:
@@ -201,7 +208,8 @@ def _fly(
             goal = clusters.way_back(placement.cluster, ahead.position, doubt)
             flown = pilot.head_for(disturbance, ahead, goal)
         elif phase.mode is Mode.LANDING:
-            flown, spot = pilot.hover(disturbance, ahead, course.spot, -reserve.descent_speed)
+            sink = design.ground.descent_speed(reserve.descent_speed, ahead.position[2])
+            flown, spot = pilot.hover(disturbance, ahead, course.spot, -sink)
         elif command is None:
             flown, spot = pilot.hover(disturbance, ahead, course.spot, None)
         else:

@@ -31,12 +31,15 @@ _ALL_AXES = 1.5
 """The bound on a still vehicle's speed, over the bound on one axis of it."""
 _FALL_TIME = 0.15
 """Seconds in which a fall shows, once the rotors have slowed and it has cleared the noise."""
+_GENTLE_FROUDE, _GENTLE_SIGMAS, _GENTLEST = 0.35, 12.0, 0.25
+"""The speed of a touchdown: over the root of g times the arm, since a faster one can roll a small
+vehicle over its feet; and at the least, in deviations of the noise and in m/s, so that it shows."""
 _STALLED_SHARE = 0.6
-"""The share of ``DESCENT_SPEED`` under which a descent has stalled."""
+"""The share of that speed under which a descent has stalled."""
 _TOUCHDOWN_TIME, _TOUCHDOWN_SUPPORT = 0.3, 1.12
 """A landing ends once the descent has stalled this long, and the lift seems this much stronger."""
 _FULL_RATE_SHARE, _STEADY_DESCENT = 0.85, 0.2
-"""A descent is steady once it has had this share of ``DESCENT_SPEED`` for these seconds."""
+"""A descent is steady once it has had this share of that speed for these seconds."""
 _BUMP_SHARE, _BUMP_TIME = 0.7, 0.06
 """It ends at once if it then loses this share within these seconds, which few gusts could do. A
 vehicle whose rotors still carry most of it is easily rolled over one foot."""
@@ -63,7 +66,10 @@ class GroundWatch:
         self._time_to_fall = (
             _FALL_TIME + slowing + self._still_speed / ((1.0 - _IDLE_SHARE) * GRAVITY)
         )
-        self._bump = max(_BUMP_SHARE * DESCENT_SPEED, _STILL_SIGMAS * uncertainty.velocity_noise)
+        arm = max(map(math.hypot, settings.vehicle.rotor_x, settings.vehicle.rotor_y))
+        gentle = max(_GENTLE_FROUDE * math.sqrt(GRAVITY * arm), _GENTLEST)
+        self._gentle = min(max(gentle, _GENTLE_SIGMAS * uncertainty.velocity_noise), DESCENT_SPEED)
+        self._bump = max(_BUMP_SHARE * self._gentle, _STILL_SIGMAS * uncertainty.velocity_noise)
         self._falls = FallWatch(settings, self._still_speed)
 
     def is_still(self, motion: Motion) -> bool:
@@ -72,6 +78,10 @@ class GroundWatch:
             math.hypot(*motion.velocity) < _ALL_AXES * self._still_speed
             and math.hypot(*motion.spin) < self._still_spin
         )
+
+    def descent_speed(self, asked: float, height: float) -> float:
+        """Return how fast to land. Under the floor that is gently, unless there is a hurry."""
+        return self._gentle if height < self._floor and asked <= DESCENT_SPEED else asked
 
     def is_low(self, motion: Motion, command: Array1 | None) -> bool:
         """Whether a command is an idle: low on every rotor, or too weak to lift a still vehicle."""
@@ -174,13 +184,13 @@ class GroundWatch:
     ) -> Phase:
         """The ground stops the descent, and takes weight that is credited to the rotors."""
         sink = -motion.velocity[2]
-        if sink > _FULL_RATE_SHARE * DESCENT_SPEED:
+        if sink > _FULL_RATE_SHARE * self._gentle:
             phase = replace(phase, descended=phase.descended + elapsed, slowed=0.0)
         else:
             descended = phase.descended if phase.slowed < _BUMP_TIME else 0.0
             phase = replace(phase, descended=descended, slowed=phase.slowed + elapsed)
-        bumped = phase.descended > _STEADY_DESCENT and sink < DESCENT_SPEED - self._bump
-        if not bumped and (abs(sink) > _STALLED_SHARE * DESCENT_SPEED or not phase.free_strength):
+        bumped = phase.descended > _STEADY_DESCENT and sink < self._gentle - self._bump
+        if not bumped and (abs(sink) > _STALLED_SHARE * self._gentle or not phase.free_strength):
             return replace(phase, timer=0.0, free_strength=strength)
         timer = phase.timer + elapsed
         supported = strength > _TOUCHDOWN_SUPPORT * phase.free_strength

@@ -27,6 +27,9 @@ _TRIM_DOUBT, _MOST_OVERSHOOT = 0.5, math.radians(2.5)
 """The share of the trim that may be wrong, and the most tilt that is kept for what that does."""
 _CAUTION_TIME = 1.5
 """Seconds over which that is given back. A trim that swings through zero is no better known."""
+_LEARNING_DEAD_TIMES, _MOST_FIRST_SHARE, _FIRST_TIME = 3.0, 0.4, 0.6
+"""Until a trim is first learnt, in this many dead times, it turns the vehicle unseen. Up to this
+share of x3 is kept for that, and is given back over these seconds."""
 
 
 class TiltLowering(NamedTuple):
@@ -40,13 +43,18 @@ class TiltLowering(NamedTuple):
     caution_per_trim: float
     most_caution: float
     caution_kept: float
+    first_caution: float
+    first_kept: float
 
     @staticmethod
-    def of(tuned: Tuned, airframe: Airframe) -> TiltLowering:
+    def of(tuned: Tuned, airframe: Airframe, most_trim: float) -> TiltLowering:
         tuning, settings = tuned.tuning, tuned.settings
         per_radian = INSCRIBED * GRAVITY / math.cos(math.radians(tuning.tilt_deg)) ** 2
         most_drop = tuning.acceleration - tuning.least_acceleration
         thrusts = np.column_stack([airframe.hover, -thrust_per_tilting(airframe)])
+        unseen = settings.uncertainty.state_age_periods / settings.rate + settings.delay
+        unseen += settings.vehicle.motor_time_constant + _LEARNING_DEAD_TIMES * tuning.dead_time
+        first = 0.5 * most_trim * unseen**2 * per_radian
         return TiltLowering(
             np.ascontiguousarray(thrusts * tuning.wanted_lift / airframe.high),
             tuning.acceleration,
@@ -55,6 +63,8 @@ class TiltLowering(NamedTuple):
             _TRIM_DOUBT * tuning.response_time**2 * per_radian,
             min(_MOST_OVERSHOOT * per_radian, most_drop),
             math.exp(-1.0 / (_CAUTION_TIME * settings.rate)),
+            min(first, _MOST_FIRST_SHARE * tuning.acceleration, most_drop),
+            math.exp(-1.0 / (_FIRST_TIME * settings.rate)),
         )
 
 
@@ -66,7 +76,7 @@ def lowered(
 
     The greater is the drop. The first is negative if there is lift to spare.
     """
-    efforts, acceleration, most_drop, per_tick, per_trim, most_caution, kept = lowering
+    efforts, acceleration, most_drop, per_tick, per_trim, most_caution, kept, _, first = lowering
     roll, pitch, _ = disturbance.trim  # Yaw is given up before height is.
     hardest = 0.0
     for level, per_roll, per_pitch in floats(efforts):
@@ -74,5 +84,6 @@ def lowered(
     secant = disturbance.strength / hardest
     bearable = INSCRIBED * GRAVITY * math.sqrt(max(secant * secant - 1.0, 0.0))
     wanted = clamp(acceleration - bearable, -acceleration, most_drop)
-    caution = clamp(per_trim * math.hypot(roll, pitch), kept * caution, most_caution)
+    caution *= first if caution > most_caution else kept
+    caution = max(min(per_trim * math.hypot(roll, pitch), most_caution), caution)
     return shortfall + per_tick * (wanted - shortfall), caution

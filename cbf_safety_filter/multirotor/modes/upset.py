@@ -12,7 +12,7 @@ from typing import NamedTuple
 from cbf_safety_filter.multirotor.modes.safety_pilot import STOPPED
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED, Tuning
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis, turned
 
 SETTLING_TIME = 0.5
 """Seconds of flight until which the trim may be far wrong, so that a fast turn is an upset too."""
@@ -22,7 +22,7 @@ _CALM_SHARE = 0.2
 """The share of it under which such a turn is over."""
 _PAST_THE_LIMIT_DEG = 5.0
 """How far past the working tilt an upset begins. Noise and a wrong model give less."""
-_UNDER_WAY = 1.0
+UNDER_WAY = 1.0
 """m/s. Any faster, a fast turn may be the barriers' own, to brake for a wall."""
 _PLUNGE = 1.0
 """m/s. A vehicle that sinks faster needs all the thrust that there is, so righting goes on."""
@@ -50,20 +50,20 @@ class UpsetWatch:
     """Follows an ``Upset`` from tick to tick."""
 
     def __init__(self, tuning: Tuning, period: float) -> None:
-        self._least_upright = math.cos(math.radians(tuning.tilt_deg + _PAST_THE_LIMIT_DEG))
+        self.least_upright = math.cos(math.radians(tuning.tilt_deg + _PAST_THE_LIMIT_DEG))
+        """The b_z over which no upset begins, once the flight has settled."""
         self._righted = math.cos(math.radians(tuning.tilt_deg))
         self._fastest_turn = tuning.jerk / (INSCRIBED * GRAVITY)
-        self._period = period
-        self.bounds = self._least_upright, self._fastest_turn
-        """The b_z, and the body rate while it settles, within which no upset begins."""
+        self._period, self._response = period, tuning.response_time
 
     def follow(self, upset: Upset | None, ahead: Motion, surprising: float) -> Upset | None:
         """Return the upset one tick later, if there is one.
 
         A turn over ``surprising`` times the fastest that the barriers allow is one, if that is set.
+        So is one that would pass the working tilt before the rotors could answer.
         """
         upright = thrust_axis(ahead.orientation)[2]
-        if upright < self._least_upright:
+        if upright < self.least_upright:
             return TIPPED
         if surprising and not (upset and upset.past_the_limit) and self._turns(ahead, surprising):
             return SURPRISED
@@ -81,5 +81,9 @@ class UpsetWatch:
         return upset._replace(time_left=upset.time_left - self._period)
 
     def _turns(self, ahead: Motion, share: float) -> bool:
-        too_fast = math.hypot(*ahead.spin[:2]) > share * self._fastest_turn
-        return too_fast and math.hypot(*ahead.velocity[:2]) < _UNDER_WAY
+        if math.hypot(*ahead.velocity[:2]) >= UNDER_WAY:
+            return False
+        roll, pitch, _ = ahead.spin
+        later = turned(ahead.orientation, self._response * roll, self._response * pitch, 0.0)
+        too_far = thrust_axis(later)[2] < min(self._righted, thrust_axis(ahead.orientation)[2])
+        return too_far or math.hypot(roll, pitch) > share * self._fastest_turn

@@ -54,10 +54,14 @@ _LEAST_EVIDENCE, _EVIDENCE_VARIANCES = 0.1, 200.0
 """And only if it removes this much of it: in (rad/s)^2, and in variances of the rates' noise."""
 _DEMAND = np.maximum((_SHIFTS / 2.5) ** 3, 1.0)
 """A far shift needs this many times as much, since it can match an oscillation by chance."""
+_FIRST_REACH = 3.0
+"""The most windows of shift at first, and more each second. A new trim can pass for a far one."""
 _POSE_VARIANCES = 40.0
 """The same for rates that are differences of poses, whose noise is mostly too quick to mislead."""
 _LEAST_LATENESS, _LAG_ERROR, _DELAY_ERROR = 0.012, 0.5, 0.5
 """Seconds, and shares of the motors' lag and the delay, that a wrong model may pass for."""
+_FIRST_TIME = 1.5
+"""Seconds of evidence until which a new trim may pass for as much of the lag again."""
 _PROVEN_TIME = 1.0
 """Seconds. A trim that is still being learnt can pass for lateness, but not for as long."""
 
@@ -71,6 +75,8 @@ class Evidence(NamedTuple):
     bias: tuple[Vector, Vector] = ZERO, ZERO
     """The recent means of a window's measured change, and of its commanded one."""
     shift: int = 0
+    seconds: float = 0.0
+    """For how long it has been gathered."""
 
 
 class Lateness(NamedTuple):
@@ -135,7 +141,8 @@ class LatenessWatch:
         window += (span - window) / _WINDOWS
         if after.shift != evidence.shift:
             seconds = _SHIFTS.item(after.shift) * window
-        if seconds < self._least:
+        doubt = _LAG_ERROR * self._model.lag if after.seconds < _FIRST_TIME else 0.0
+        if seconds < self._least + doubt:
             return Lateness(0.0, after, spin, window, orientation)
         return Lateness(seconds, after, spin, window, orientation, lasted + span)
 
@@ -153,7 +160,7 @@ def _weigh(
     needed: float,
     variance: float,
 ) -> Evidence:
-    past, sums, measured, bias, shift = evidence
+    past, sums, measured, bias, shift, seconds = evidence
     (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
     newest = added(newest, trim, lift / GRAVITY - span)  # The trim's part that is not steady.
     gyroscopic = unforced_spin(model, UNDISTURBED, added(before, change, 0.5), 0.0)
@@ -180,6 +187,7 @@ def _weigh(
     best = int(errors.argmin())
     now, least = measured + errors[shift], measured + errors[best]
     bar = min((_REFINED if shift else _CLEARLY_BETTER) * now, _CLEARLY_BETTER * measured)
-    if least < bar and now - least > needed * _DEMAND[best]:
+    near_enough = _SHIFTS[best] <= _FIRST_REACH * (1.0 + seconds)
+    if near_enough and least < bar and now - least > needed * _DEMAND[best]:
         shift = best
-    return Evidence(commanded, totals, measured, bias, shift)
+    return Evidence(commanded, totals, measured, bias, shift, seconds + span)

@@ -10,6 +10,7 @@ from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
     Motion,
+    Vector,
     added,
     distance,
     length,
@@ -96,6 +97,14 @@ def follows(
             return False
     change = distance(sample.velocity, last.velocity)  # NaN if there is none.
     return bool(doubts.linear.owed) or not change > gates[0].rate_step + HARDEST_ACCELERATION * span
+
+
+def rate_belied(last: Motion, sample: Motion, span: float, angular: Part) -> Vector | None:
+    """Return the poses' own rate if it is the believed rates, and not the attitude, that leapt."""
+    turn = turn_between(last.orientation, sample.orientation)
+    if angular.surprise > angular.gate.knock and length(turn) < 0.5 * length(angular.miss):
+        return added(ZERO, turn, 1.0 / span)
+    return None
 
 
 def seems_frozen(

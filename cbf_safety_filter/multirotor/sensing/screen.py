@@ -11,7 +11,13 @@ from cbf_safety_filter.multirotor.sensing import causes
 from cbf_safety_filter.multirotor.sensing.agreement import LONGEST_SPAN, Agreement, Slip, compare
 from cbf_safety_filter.multirotor.sensing.derivation import first_spread
 from cbf_safety_filter.multirotor.sensing.gates import gates_for
-from cbf_safety_filter.multirotor.sensing.reach import could_reach, follows, parts_of, seems_frozen
+from cbf_safety_filter.multirotor.sensing.reach import (
+    could_reach,
+    follows,
+    parts_of,
+    rate_belied,
+    seems_frozen,
+)
 from cbf_safety_filter.multirotor.sensing.track import (
     NO_DOUBTS,
     UNKNOWN,
@@ -21,7 +27,7 @@ from cbf_safety_filter.multirotor.sensing.track import (
     Track,
     Trust,
 )
-from cbf_safety_filter.multirotor.sensing.twist import Part, settle
+from cbf_safety_filter.multirotor.sensing.twist import Part, distrusted, settle
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
@@ -119,6 +125,10 @@ class Screen:
         since = max(span, doubts.unplaced)
         placed = could_reach(linear, doubts.linear, since, span, std, jumped=bool(jump))
         oriented = could_reach(angular, doubts.angular, span, span, 0.0, jumped=bool(jump))
+        if placed and not (oriented or jump) and (spin := rate_belied(last, sample, step, angular)):
+            predicted = predicted._replace(orientation=sample.orientation, spin=spin)
+            angular, oriented = angular._replace(miss=ZERO, predicted=spin), True
+            aged = aged._replace(doubts=doubts._replace(angular=distrusted(angular.gate)))
         if placed and oriented:
             return self._believe(aged, predicted, (linear, angular), agreement, span, situation)
         if not doubts.confirmed:  # There is no reason to prefer the first sample to the second.

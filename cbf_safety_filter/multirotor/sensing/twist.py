@@ -96,6 +96,12 @@ def settle(
     return added(ZERO, miss, to_pose), rate, trust, slip
 
 
+def distrusted(gate: Gate) -> Trust:
+    """Return the trust in a rate that has just been found wrong."""
+    spread = first_spread(gate, _ROUGH_START * gate.stray)
+    return Trust(spread, _PROBATION, rough=_SETTLING * gate.memory)
+
+
 def _is_pose_step(part: Part, slip: Slip, span: float) -> bool:
     step = length(part.miss)
     return step > _POSE_STEP * length(slip.error) and part.surprise * span < (1 - _POSE_STEP) * step

@@ -13,6 +13,8 @@ _SWEEPS = 12
 """Rounds of impulses in a step. Four feet have all but agreed by then."""
 _SETTLED = 2e-3
 """The tilt in radians, and the speeds in m/s and rad/s, under which a vehicle has come to rest."""
+_PUSH_OUT_TIME = 0.05
+"""Seconds in which a sunken foot is lifted out. Within one short step, that would be a kick."""
 _FALLEN = 0.5
 """The b_z, at 60 degrees of tilt, under which the rotors have struck the ground."""
 
@@ -82,7 +84,8 @@ class Stance:
         )
         responses = rows / np.array([1.0, 1.0, 1.0, *self._inertia])
         coupling, speeds = rows @ responses.T, rows @ free
-        speeds[::3] += [(height + _dot(axes[2], foot) - self._plane) / h for foot in self._feet]
+        gaps = (height + _dot(axes[2], foot) - self._plane for foot in self._feet)
+        speeds[::3] += [gap / (h if gap > 0.0 else max(h, _PUSH_OUT_TIME)) for gap in gaps]
         impulses, own = [0.0] * len(rows), coupling.diagonal().tolist()
         for _ in range(_SWEEPS):
             for row, old in enumerate(impulses):
