@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "cbf_safety_filter"
+TESTS = ROOT / "test" / "multirotor", ROOT / "test" / "sim" / "test_campaign_slice.py"
 
 
 class Mutant(NamedTuple):
@@ -114,8 +115,13 @@ MUTANTS = (
     Mutant("a pilot's trim", "modes/balance.py",
            "knowing_only(self._within(self._balanced_by(command)[1], 1.0))",
            "NOTHING_LEARNT", "a_trimmed_pilot or a_trimmed_hover"),
-    Mutant("a false trim", "modes/balance.py", "_SIZEABLE if", "_STRAINED if", "once_breached"),
-    Mutant("ending a surprise", "modes/upset.py", "else _CALM_SHARE", "else 1.0", "once_breached"),
+    Mutant("a false trim", "modes/balance.py", "_SIZEABLE if", "_STRAINED if", "a_hard_flight"),
+    Mutant("ending a surprise", "modes/upset.py", "else _CALM_SHARE", "else 1.0", "a_hard_flight"),
+    Mutant("no trim from a knock", "sensing/observer.py", "expected.spin) < most",
+           "expected.spin) < 1e9", "a_hard_flight"),
+    Mutant("tilt kept in hand", "tick.py", "if not estimate.flown:", "if False:", "a_hard_flight"),
+    Mutant("gentle touchdown", "modes/ground.py", "return self._gentle if", "return asked if",
+           "a_hard_flight"),
     Mutant("thrust reserve", "tick.py", "if reserve.is_spent else", "if False else",
            "a_fading_thrust"),
     Mutant("unusable commands", "commands/rotors.py", "math.isfinite(thrust)", "True",
@@ -145,7 +151,7 @@ def noticed_by(mutant: Mutant) -> str:
         Path(folder, place).write_text(source)
         options = ["-qx", "--tb=no", "-p", "no:cacheprovider", "-k", mutant.test]
         output = subprocess.run(
-            [sys.executable, "-m", "pytest", *options, ROOT / "test" / "multirotor"],
+            [sys.executable, "-m", "pytest", *options, *TESTS],
             cwd=folder,  # Python looks here first.
             env=os.environ | {"CBF_SAFETY_FILTER_COMPILE": "0", "COLUMNS": "400"},
             capture_output=True,

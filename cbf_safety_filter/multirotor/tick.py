@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.conditions import Request
 from cbf_safety_filter.multirotor.core.placement import Placement
@@ -21,7 +19,6 @@ from cbf_safety_filter.multirotor.modes.upset import (
     SETTLING_TIME,
     SUSPECT_SHARE,
     TIPPED,
-    UNDER_WAY,
 )
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
@@ -82,9 +79,11 @@ def tick(
     elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
         phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
 
-    # With the trim still to learn, keep some tilt in hand, unless it may be needed to brake.
-    if not estimate.flown and math.hypot(*motion.velocity[:2]) < UNDER_WAY:
-        course = course._replace(drops=(*course.drops[:2], design.tilt_lowering.first_caution))
+    # Keep some tilt in hand by the ground, and for a trim that is still to learn.
+    if not estimate.flown:
+        floor, shortfall, caution = course.drops
+        caution = design.tilt_lowering.wary(caution, motion, standing=phase.mode is Mode.GROUND)
+        course = course._replace(drops=(floor, shortfall, caution))
 
     # Is the thrust running out?
     if estimate.flown >= course.reserve.next_look:

@@ -24,6 +24,28 @@ def test_a_hostile_flight_breaks_a_limit_only_without_the_filter(seed):
     assert Attack(seed, 4.0).fly(draw_case(seed)[2], None).breaches
 
 
+HARD = {
+    "a turn under an unknown trim, on quick motors": 113,
+    "the same on slow motors": 165,
+    "the same, slower than the barriers allow": 550,
+    "a feigned trim on the legs": 279,
+    "the same against a true one": 293,
+    "a false trim in the air, which looks like lateness": 521,
+    "a small vehicle that lands leaning": 468,
+    "a pilot who skims the ground": 2046,
+    "one stray rate while the trim is learnt": 1321,
+    "a trim that passes for lateness": 2124,
+    "a foot that lands in a very short step": 629,
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_a_hard_flight_keeps_the_limits_and_raises_no_false_alarm(name):
+    case = fly_case(HARD[name], duration=4.0, scale=1.0)
+    assert case.outcome.breaches == []
+    assert bool(case.outcome.findings) == bool(case.state_fault)
+
+
 @pytest.mark.parametrize("make_filter", [SafetyFilter, partial(LinearCbf, gains=TUNED)])
 def test_the_searchers_trials_leave_the_real_flight_alone(hourglass, make_filter):
     attack = Attack(seed=3, duration=1.0, scale=0.0)

@@ -19,7 +19,7 @@ from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED
 from cbf_safety_filter.multirotor.tuning.imbalance import thrust_per_tilting
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance
-from cbf_safety_filter.multirotor.vehicle.motion import Pair, clamp
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Pair, clamp, thrust_axis
 
 _SMOOTHING = 0.3
 """Seconds over which the shortfall is averaged, since a wrong inertia passes briefly for a trim."""
@@ -30,6 +30,8 @@ _CAUTION_TIME = 1.5
 _LEARNING_DEAD_TIMES, _MOST_FIRST_SHARE, _FIRST_TIME = 3.0, 0.4, 0.6
 """Until a trim is first learnt, in this many dead times, it turns the vehicle unseen. Up to this
 share of x3 is kept for that, and is given back over these seconds."""
+_AT_REST, _LEVEL = 0.3, math.cos(math.radians(8.0))
+"""In m/s, and as b_z."""
 
 
 class TiltLowering(NamedTuple):
@@ -45,6 +47,8 @@ class TiltLowering(NamedTuple):
     caution_kept: float
     first_caution: float
     first_kept: float
+    on_ground: float
+    """What is kept within reach of the ground, where a foot that catches would trip it."""
 
     @staticmethod
     def of(tuned: Tuned, airframe: Airframe, most_trim: float) -> TiltLowering:
@@ -55,6 +59,7 @@ class TiltLowering(NamedTuple):
         unseen = settings.uncertainty.state_age_periods / settings.rate + settings.delay
         unseen += settings.vehicle.motor_time_constant + _LEARNING_DEAD_TIMES * tuning.dead_time
         first = 0.5 * most_trim * unseen**2 * per_radian
+        on_ground = min(_MOST_FIRST_SHARE * tuning.acceleration, most_drop)
         return TiltLowering(
             np.ascontiguousarray(thrusts * tuning.wanted_lift / airframe.high),
             tuning.acceleration,
@@ -63,9 +68,20 @@ class TiltLowering(NamedTuple):
             _TRIM_DOUBT * tuning.response_time**2 * per_radian,
             min(_MOST_OVERSHOOT * per_radian, most_drop),
             math.exp(-1.0 / (_CAUTION_TIME * settings.rate)),
-            min(first, _MOST_FIRST_SHARE * tuning.acceleration, most_drop),
+            min(first, on_ground),
             math.exp(-1.0 / (_FIRST_TIME * settings.rate)),
+            on_ground,
         )
+
+    def wary(self, caution: float, motion: Motion, *, standing: bool) -> float:
+        """Return the caution for a vehicle whose trim is still to learn.
+
+        It is raised only at rest, where that cannot put the vehicle outside its safe set.
+        """
+        slow = math.hypot(*motion.velocity[:2]) < _AT_REST
+        if slow and thrust_axis(motion.orientation)[2] > _LEVEL:
+            return max(caution, self.on_ground if standing else self.first_caution)
+        return min(caution / self.first_kept, self.on_ground) if standing else caution
 
 
 @compilable
@@ -76,7 +92,7 @@ def lowered(
 
     The greater is the drop. The first is negative if there is lift to spare.
     """
-    efforts, acceleration, most_drop, per_tick, per_trim, most_caution, kept, _, first = lowering
+    efforts, acceleration, most_drop, per_tick, per_trim, most_caution, kept, _, first, _ = lowering
     roll, pitch, _ = disturbance.trim  # Yaw is given up before height is.
     hardest = 0.0
     for level, per_roll, per_pitch in floats(efforts):

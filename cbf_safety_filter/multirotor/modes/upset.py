@@ -22,7 +22,7 @@ _CALM_SHARE = 0.2
 """The share of it under which such a turn is over."""
 _PAST_THE_LIMIT_DEG = 5.0
 """How far past the working tilt an upset begins. Noise and a wrong model give less."""
-UNDER_WAY = 1.0
+_UNDER_WAY = 1.0
 """m/s. Any faster, a fast turn may be the barriers' own, to brake for a wall."""
 _PLUNGE = 1.0
 """m/s. A vehicle that sinks faster needs all the thrust that there is, so righting goes on."""
@@ -81,7 +81,7 @@ class UpsetWatch:
         return upset._replace(time_left=upset.time_left - self._period)
 
     def _turns(self, ahead: Motion, share: float) -> bool:
-        if math.hypot(*ahead.velocity[:2]) >= UNDER_WAY:
+        if math.hypot(*ahead.velocity[:2]) >= _UNDER_WAY:
             return False
         roll, pitch, _ = ahead.spin
         later = turned(ahead.orientation, self._response * roll, self._response * pitch, 0.0)

@@ -77,6 +77,8 @@ class Evidence(NamedTuple):
     shift: int = 0
     seconds: float = 0.0
     """For how long it has been gathered."""
+    borne_out: float = 0.0
+    """How much better than none the shift has predicted since, over the evidence needed."""
 
 
 class Lateness(NamedTuple):
@@ -94,8 +96,8 @@ class Lateness(NamedTuple):
 
     @property
     def is_proven(self) -> bool:
-        """Whether it has lasted long enough to be told to the user."""
-        return self.lasted > _PROVEN_TIME
+        """Whether it has lasted, and been borne out, enough to be told to the user."""
+        return self.lasted > _PROVEN_TIME and self.evidence.borne_out > 1.0
 
     def after_gap(self) -> Lateness:
         return self._replace(spin=None, orientation=None)
@@ -160,7 +162,7 @@ def _weigh(
     needed: float,
     variance: float,
 ) -> Evidence:
-    past, sums, measured, bias, shift, seconds = evidence
+    past, sums, measured, bias, shift, seconds, borne_out = evidence
     (lift, newest, _), change = impulse(motors, ago + span, ago), added(after, before, -1.0)
     newest = added(newest, trim, lift / GRAVITY - span)  # The trim's part that is not steady.
     gyroscopic = unforced_spin(model, UNDISTURBED, added(before, change, 0.5), 0.0)
@@ -184,10 +186,12 @@ def _weigh(
         totals[1, j] = power = keep * sums[1, j] + roll * roll + pitch * pitch
         gain = np.minimum(np.maximum(alike / (power + 1e-12), _LEAST_GAIN), _MOST_GAIN)
         errors[j] = gain * (gain * power - 2.0 * alike)
-    best = int(errors.argmin())
+    plain = (x - shifted[0, 0]) ** 2 + (y - shifted[1, 0]) ** 2
+    gained = plain - (x - shifted[0, shift]) ** 2 - (y - shifted[1, shift]) ** 2
+    best, borne_out = int(errors.argmin()), borne_out + gained / needed if shift else 0.0
     now, least = measured + errors[shift], measured + errors[best]
     bar = min((_REFINED if shift else _CLEARLY_BETTER) * now, _CLEARLY_BETTER * measured)
     near_enough = _SHIFTS[best] <= _FIRST_REACH * (1.0 + seconds)
     if near_enough and least < bar and now - least > needed * _DEMAND[best]:
         shift = best
-    return Evidence(commanded, totals, measured, bias, shift, seconds + span)
+    return Evidence(commanded, totals, measured, bias, shift, seconds + span, borne_out)

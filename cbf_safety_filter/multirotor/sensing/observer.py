@@ -61,6 +61,7 @@ class ObserverGains(NamedTuple):
     most_yawing_trim: float
     position_gate: float
     velocity_gate: float
+    spin_gate: float
     timing_error: float
 
 
@@ -146,8 +147,11 @@ def learn(
             turning = max(turning / span, math.hypot(roll + load * x, pitch + load * y))
             effort = max(turning, effort * (1.0 - span / gains.effort_time))
             early = early_bandwidth(gains, flown, effort, slowing)
+            # A knock, or a glitch in the rates, is no trim.
+            most = gains.spin_gate + (gains.most_tilting_trim + effort) * span
+            spin = motion.spin if distance(motion.spin, expected.spin) < most else expected.spin
             spin_error, torque = _observe(
-                spin_error, motion.spin, expected.spin, span, max(early, gains.torque_bandwidth)
+                spin_error, spin, expected.spin, span, max(early, gains.torque_bandwidth)
             )
             # The trim is per g of lift. Near an idle little is known of it, so it moves less.
             disturbance = _corrected(gains, disturbance, force, torque, max(load, 1.0))

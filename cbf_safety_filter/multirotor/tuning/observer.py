@@ -29,7 +29,7 @@ _POSE_TRIM_NOISE = 0.02
 _JUMP_SIGMAS = 10.0
 """The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
 _LEAST_POSITION_JUMP, _LEAST_VELOCITY_JUMP = 0.02, 0.1
-"""In m and m/s. The barriers absorb a smaller step, even with no margin for noise."""
+"""In m, and in m/s or rad/s. The barriers absorb a smaller step, even with no margin for noise."""
 
 
 def stated_trim(settings: Settings, airframe: Airframe) -> Vector:
@@ -64,5 +64,6 @@ def observer_gains(settings: Settings, tuning: Tuning, airframe: Airframe) -> Ob
         most_yawing_trim=max(_TRIM_SHARE * yawing, yaw),
         position_gate=_LEAST_POSITION_JUMP + _JUMP_SIGMAS * uncertainty.position_noise,
         velocity_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.velocity_noise,
+        spin_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.rate_noise,
         timing_error=max(uncertainty.state_age_periods, 1.0) / settings.rate,
     )
