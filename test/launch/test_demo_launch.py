@@ -12,11 +12,13 @@ pytest.importorskip(
     reason="launch comes only with a ROS 2 installation; test/ros runs the same checks without it",
 )
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "ros"))
+sys.path.insert(0, str(Path(__file__).resolve().parent))
 
 import launch_testing.actions
 import launch_testing.asserts
 from ament_index_python import get_packages_with_prefixes
 from dds_probe import Probe, check_the_demo_flies_and_retunes
+from installed import compile_installed_filter
 from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable
 from launch.launch_description_sources import PythonLaunchDescriptionSource
@@ -30,6 +32,7 @@ if "cbf_safety_filter" not in get_packages_with_prefixes():
 
 @pytest.mark.launch_test
 def generate_test_description():
+    compile_installed_filter()
     environment, namespace = private_environment(), f"/launched_{os.getpid()}"
     demo = PythonLaunchDescriptionSource(str(shipped_file("launch/demo.launch.py")))
     actions = [

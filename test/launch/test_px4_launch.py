@@ -20,6 +20,7 @@ import launch_testing.actions
 import launch_testing.asserts
 from ament_index_python import get_packages_with_prefixes
 from gazebo import Gazebo, in_flight, judge, partition
+from installed import compile_installed_filter
 from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable
 from launch.launch_description_sources import PythonLaunchDescriptionSource
@@ -42,6 +43,7 @@ if missing := Sitl(px4_dir=PX4_DIR, simulator="gz").missing():
 
 @pytest.mark.launch_test
 def generate_test_description():
+    compile_installed_filter()
     environment, name = private_environment() | {"GZ_IP": "127.0.0.1"}, f"test_{os.getpid()}"
     arguments = {"px4_dir": str(PX4_DIR), "namespace": name, "world": name}
     arguments |= {"headless": "true", "arm": "true", "pilot": "rammer", "seed": "1"}
