@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).absolute().parents[1]
+"""With its links left in, since numba files each kernel under the path that was imported."""
 _LOG = logging.getLogger("cbf_safety_filter")
 _SOURCES = "compiler", "chain", "multirotor"
 """numba watches only a kernel's own file, and would miss a change to a function that it calls."""

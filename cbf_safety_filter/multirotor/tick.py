@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.conditions import Request
 from cbf_safety_filter.multirotor.core.placement import Placement
@@ -13,7 +15,7 @@ from cbf_safety_filter.multirotor.modes.balance import knowing_only
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
-from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS
+from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS, STOPPED
 from cbf_safety_filter.multirotor.modes.upset import (
     OVERLOADED,
     SETTLING_TIME,
@@ -29,6 +31,8 @@ from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
 
 _HOP_LIFT = 0.6 * GRAVITY
 """A pilot who cuts the thrust in mid-hop leaves no torque, so the lift may be raised to this."""
+_COASTING_TIME = 0.5
+"""Seconds for which one that is dropped from under the floor flies on, or slides."""
 _WITH_FLOOR = Mode.FLIGHT, Mode.RECOVERY
 _FLYING = (*_WITH_FLOOR, Mode.LANDING)
 
@@ -154,6 +158,13 @@ def _stand(
     return course, (thrusts, status if low and active else Status.GROUNDED, active)
 
 
+def _would_coast_out(design: Design, ahead: Motion) -> bool:
+    """Whether a vehicle that is taking off needs its lift to brake, whatever its pilot asks."""
+    speed = math.hypot(*ahead.velocity[:2])
+    reach = speed * (_COASTING_TIME + speed / design.tuned.tuning.braking)
+    return speed > STOPPED and design.margins(ahead)["wall_m"] < reach
+
+
 def _fly(
     design: Design,
     projector: Projector,
@@ -215,7 +226,8 @@ def _fly(
             flown, obeying = command, True
 
         # Project it onto the conditions.
-        request = Request(flown, motors.speeds, chains, flying, most_added_lift)
+        carried = flying or (phase.mode is Mode.TAKE_OFF and _would_coast_out(design, ahead))
+        request = Request(flown, motors.speeds, chains, carried, most_added_lift)
         verdict = projector.project(request, placement, sent if obeying else flown, just_found=lost)
         lost = True
 

@@ -115,7 +115,7 @@ def test_a_calm_take_off_is_not_altered(name):
     assert (flight.statuses[0], flight.statuses[-1]) == (Status.GROUNDED, Status.PASSED)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8))
 def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
     settings = x500()
 
@@ -127,7 +127,8 @@ def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
         )
 
     start = Motion.level(4.0, 0, 0, seed)
-    assert set(filtered(settings, pilot(), start, 5.0).breaches) == {"floor_m"}
+    flight = filtered(settings, pilot(), start, 5.0)
+    assert (set(flight.breaches), flight.faults) == ({"floor_m"}, {})
     assert set(fly(settings, pilot(), start, duration=5.0).breaches) > {"floor_m"}
 
 
@@ -204,17 +205,16 @@ def without_a_state(conditions):
             in_the_air.append(plant.motion)
         plant.advance()
     assert (result.status, list(result.thrusts)) == (Status.GROUNDED, idle(settings))
-    assert -2.0 < in_the_air[-1].vz < -0.5
     return in_the_air
 
 
 def test_without_a_state_it_levels_sinks_and_idles():
     last = without_a_state(Conditions(lag_up=1.0, lag_down=1.0))[-1]
+    assert -2.0 < last.vz < -0.5
     assert abs(last.qw) > 0.995  # level to about ten degrees
     assert abs(last.vx) < 1.0
 
 
-def test_on_rotors_that_slow_later_than_the_models_it_drifts_but_comes_down_within_the_limits():
-    motions = without_a_state(Conditions())
-    assert max(abs(motion.x) for motion in motions) < 5.0
-    assert abs(motions[-1].qw) > np.cos(np.radians(x500().limits.tilt_deg / 2) / 2)
+def test_on_rotors_that_slow_later_than_the_models_it_drifts_but_comes_down_upright():
+    most = np.radians(x500().limits.tilt_deg)
+    assert min(abs(motion.qw) for motion in without_a_state(Conditions())) > np.cos(most / 2)

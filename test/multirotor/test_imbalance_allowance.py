@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from fleet import box, make_vehicle
 from trials import filtered, room_of, x500
@@ -53,7 +54,7 @@ def test_a_weak_unbalanced_vehicle_gives_up_tilt_to_hold_its_height(fault):
     flight = filtered(settings, pilot, Motion.level(-90, 0, 2), 6.0, conditions=worst)
     assert flight.breaches == []
     assert flight.position[-1, 2] < 0.7
-    assert 0.6 < flight.tilt_deg[-1] / tuning.least_tilt_deg < 1.0
+    assert 0.6 < np.median(flight.tilt_deg) / tuning.least_tilt_deg < 1.0
     assert tuning.least_tilt_deg < tuning.tilt_deg - 10.0
 
 

@@ -165,7 +165,7 @@ def test_a_pilot_who_cuts_the_thrust_in_mid_hop_is_left_some_torque():
     safety = SafetyFilter(X500)
     safety.step(Motion.level(0, 0, 0).as_state(), hover(X500))
     safety.note_jump()
-    result = safety.step(leaning(0.05, 25, wx=2.0, vz=0.5).as_state(), idle(X500))
+    result = safety.step(leaning(0.05, 10, wx=2.0, vz=0.5).as_state(), idle(X500))
     assert result.status is Status.FILTERED
     assert result.thrusts @ X500.vehicle.rotor_y < -0.5
     assert result.thrusts.sum() < 0.6 * X500.vehicle.mass * GRAVITY

@@ -141,7 +141,7 @@ class LatenessWatch:
             self._model, motors, trim, evidence, before, spin, ago, span, needed, variance
         )
         window += (span - window) / _WINDOWS
-        if after.shift != evidence.shift:
+        if after.shift != evidence.shift or not seconds:
             seconds = _SHIFTS.item(after.shift) * window
         doubt = _LAG_ERROR * self._model.lag if after.seconds < _FIRST_TIME else 0.0
         if seconds < self._least + doubt:
@@ -179,16 +179,16 @@ def _weigh(
     commanded[:, 1:] = past[:, :-1]
     shifted, keep = dot(commanded, _BLEND), _MEMORY / (_MEMORY + span)
     measured = keep * measured + x * x + y * y - 2.0 * variance
-    totals, errors = sums.copy(), np.empty(len(_SHIFTS))
+    totals, errors, misses = sums.copy(), np.empty(len(_SHIFTS)), np.empty(len(_SHIFTS))
     for j in across(len(errors)):
         roll, pitch = shifted[0, j], shifted[1, j]
         totals[0, j] = alike = keep * sums[0, j] + x * roll + y * pitch
         totals[1, j] = power = keep * sums[1, j] + roll * roll + pitch * pitch
         gain = np.minimum(np.maximum(alike / (power + 1e-12), _LEAST_GAIN), _MOST_GAIN)
         errors[j] = gain * (gain * power - 2.0 * alike)
-    plain = (x - shifted[0, 0]) ** 2 + (y - shifted[1, 0]) ** 2
-    gained = plain - (x - shifted[0, shift]) ** 2 - (y - shifted[1, shift]) ** 2
-    best, borne_out = int(errors.argmin()), borne_out + gained / needed if shift else 0.0
+        misses[j] = (x - gain * roll) ** 2 + (y - gain * pitch) ** 2
+    borne_out = max(borne_out + (misses[0] - misses[shift]) / needed, 0.0) if shift else 0.0
+    best = int(errors.argmin())
     now, least = measured + errors[shift], measured + errors[best]
     bar = min((_REFINED if shift else _CLEARLY_BETTER) * now, _CLEARLY_BETTER * measured)
     near_enough = _SHIFTS[best] <= _FIRST_REACH * (1.0 + seconds)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.gates import Gate
 from cbf_safety_filter.multirotor.sensing.track import UNKNOWN, Doubts, Situation, Track, Trust
@@ -14,6 +16,7 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
     added,
     distance,
     length,
+    thrust_axis,
     turn_between,
     turned,
 )
@@ -105,6 +108,14 @@ def rate_belied(last: Motion, sample: Motion, span: float, angular: Part) -> Vec
     if angular.surprise > angular.gate.knock and length(turn) < 0.5 * length(angular.miss):
         return added(ZERO, turn, 1.0 / span)
     return None
+
+
+def was_set_level(sample: Motion, angular: Part) -> bool:
+    """Whether the ground has stood the vehicle on its legs in one step, as simple simulators do."""
+    gate = angular.gate
+    level = thrust_axis(sample.orientation)[2] > math.cos(gate.step)
+    stopped = length(angular.miss) > 0.5 * gate.step or angular.surprise > gate.rate_step
+    return level and stopped and length(sample.spin) < gate.rate_step
 
 
 def seems_frozen(

@@ -17,6 +17,7 @@ from cbf_safety_filter.multirotor.sensing.reach import (
     parts_of,
     rate_belied,
     seems_frozen,
+    was_set_level,
 )
 from cbf_safety_filter.multirotor.sensing.track import (
     NO_DOUBTS,
@@ -47,8 +48,6 @@ _FLIP = 0.8
 """Radians. No vehicle flies on an attitude that wrong, so such a jump is not a correction."""
 _UPRIGHT = 0.5
 """The least b_z of a vehicle that a simulator has put somewhere else."""
-_STANDS = math.cos(math.radians(5.0))
-"""The least b_z of one that the ground has set on its legs, as simple simulators do in one step."""
 OUTSIDE, _FAR_OUTSIDE = 2.0, 50.0
 """Metres outside the room: where a first sample needs support, and where none is believed."""
 _FIRST_GUESS = 0.04
@@ -125,6 +124,8 @@ class Screen:
         since = max(span, doubts.unplaced)
         placed = could_reach(linear, doubts.linear, since, span, std, jumped=bool(jump))
         oriented = could_reach(angular, doubts.angular, span, span, 0.0, jumped=bool(jump))
+        if placed and not (in_the_air or jump) and was_set_level(sample, angular):
+            return self._adopt(track, sample, age, situation, reset=True)
         if placed and not (oriented or jump) and (spin := rate_belied(last, sample, step, angular)):
             predicted = predicted._replace(orientation=sample.orientation, spin=spin)
             angular, oriented = angular._replace(miss=ZERO, predicted=spin), True
@@ -139,9 +140,6 @@ class Screen:
         if jump:
             jump = Jump(jump.lasted + step, jump.wait)
         else:
-            set_down = placed and not in_the_air and thrust_axis(sample.orientation)[2] > _STANDS
-            if set_down and length(sample.spin) < angular.gate.rate_step:
-                return self._adopt(track, sample, age, situation, reset=True)
             jump = Jump(0.0, self._wait(sample, span, placed, angular, situation))
         if jump.lasted >= jump.wait:
             adopted = self._adopt(track, sample, age, situation, reset=True)
