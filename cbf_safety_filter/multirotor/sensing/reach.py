@@ -29,7 +29,7 @@ _MODEL_ERROR = 0.4
 """The share of a predicted change in the rate that may be wrong."""
 _JUMPED_STRAY_TIME = 0.1
 """Seconds of straying that are allowed for while the samples go on from a jump that was seen."""
-_STILL, _RESOLUTION = 1e-4, 0.002
+_STILL, _RESOLUTION = 0.002, 0.002
 """A rate under which an exact pose may repeat, and the m or rad that any sensor resolves."""
 HARDEST_ACCELERATION = 4.0 * GRAVITY
 """Beyond what the model accounts for."""
