@@ -20,7 +20,7 @@ from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
-from cbf_safety_filter.multirotor.modes.upset import SETTLING_TIME
+from cbf_safety_filter.multirotor.modes.upset import SETTLING_TIME, UpsetBounds, is_surprising
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import Estimate, ObserverGains, learn
 from cbf_safety_filter.multirotor.values import Status
@@ -50,9 +50,7 @@ def cruise(
     cluster, outside = placement
     if phase.mode is not _FLIGHT or outside or upset or descent or reserve.low_looks:
         return None
-    if not SETTLING_TIME <= estimate.flown < reserve.next_look - 2.0 * elapsed:
-        return None
-    if design.smoothing.time:
+    if not 0.0 < estimate.flown < reserve.next_look - 2.0 * elapsed or design.smoothing.time:
         return None
     table, strict = design.clusters.tables[cluster], projector.strict
     flown = _stages(
@@ -63,7 +61,7 @@ def cruise(
         ago,
         doubt,
         command,
-        design.upsets.least_upright,
+        design.upsets.bounds,
         reserve.next_look,
     )
     if flown is None:
@@ -88,7 +86,7 @@ def _stages(
     ago: float,
     doubt: Doubt,
     command: Array1,
-    least_upright: float,
+    upset_bounds: UpsetBounds,
     next_look: float,
 ) -> Any:
     model, gains, closing, lowering = constants
@@ -101,7 +99,9 @@ def _stages(
         return None
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     ahead, chains, drops = look_ahead(model, belief, closing, lowering, drops, True)
-    if chains is None or thrust_axis(ahead.orientation)[2] < least_upright:
+    if chains is None or thrust_axis(ahead.orientation)[2] < upset_bounds.least_upright:
+        return None
+    if estimate.flown < SETTLING_TIME and is_surprising(upset_bounds, ahead, 1.0):
         return None
     request = Request(
         command, motors.speeds, Chains(chains.states, chains.drift, chains.per_thrust), True, 0.0

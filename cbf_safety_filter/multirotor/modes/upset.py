@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from cbf_safety_filter.compiler import compilable
 from cbf_safety_filter.multirotor.modes.safety_pilot import STOPPED
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED, Tuning
@@ -46,44 +47,64 @@ SURPRISED = Upset("tilt", righting=True)
 OVERLOADED = Upset("thrust reserve", righting=False)
 
 
+class UpsetBounds(NamedTuple):
+    """Where an upset begins and ends. The first two are values of b_z."""
+
+    least_upright: float
+    righted: float
+    fastest_turn: float
+    response_time: float
+
+    @staticmethod
+    def of(tuning: Tuning) -> UpsetBounds:
+        return UpsetBounds(
+            math.cos(math.radians(tuning.tilt_deg + _PAST_THE_LIMIT_DEG)),
+            math.cos(math.radians(tuning.tilt_deg)),
+            tuning.jerk / (INSCRIBED * GRAVITY),
+            float(tuning.response_time),
+        )
+
+
+@compilable
+def is_surprising(bounds: UpsetBounds, ahead: Motion, share: float) -> bool:
+    """Whether a slow vehicle turns faster than this share of what the barriers allow.
+
+    A turn that would pass the working tilt before the rotors could answer counts too.
+    """
+    if math.hypot(ahead.velocity[0], ahead.velocity[1]) >= _UNDER_WAY:
+        return False
+    (roll, pitch, _), time = ahead.spin, bounds.response_time
+    later = thrust_axis(turned(ahead.orientation, time * roll, time * pitch, 0.0))[2]
+    too_far = later < min(bounds.righted, thrust_axis(ahead.orientation)[2])
+    return too_far or math.hypot(roll, pitch) > share * bounds.fastest_turn
+
+
 class UpsetWatch:
     """Follows an ``Upset`` from tick to tick."""
 
     def __init__(self, tuning: Tuning, period: float) -> None:
-        self.least_upright = math.cos(math.radians(tuning.tilt_deg + _PAST_THE_LIMIT_DEG))
-        """The b_z over which no upset begins, once the flight has settled."""
-        self._righted = math.cos(math.radians(tuning.tilt_deg))
-        self._fastest_turn = tuning.jerk / (INSCRIBED * GRAVITY)
-        self._period, self._response = period, tuning.response_time
+        self.bounds, self._period = UpsetBounds.of(tuning), period
 
     def follow(self, upset: Upset | None, ahead: Motion, surprising: float) -> Upset | None:
         """Return the upset one tick later, if there is one.
 
-        A turn over ``surprising`` times the fastest that the barriers allow is one, if that is set.
-        So is one that would pass the working tilt before the rotors could answer.
+        ``surprising`` is the share for ``is_surprising``, or zero once the flight has settled.
         """
-        upright = thrust_axis(ahead.orientation)[2]
-        if upright < self.least_upright:
+        bounds, upright = self.bounds, thrust_axis(ahead.orientation)[2]
+        if upright < bounds.least_upright:
             return TIPPED
-        if surprising and not (upset and upset.past_the_limit) and self._turns(ahead, surprising):
+        tipped = upset is not None and upset.past_the_limit
+        if surprising and not tipped and is_surprising(bounds, ahead, surprising):
             return SURPRISED
         if upset is None:
             return None
         if upset.righting:
             # Under a trim that is half learnt, the barriers would not stop the turn that is left.
             share = INSCRIBED * upright * upright if upset.past_the_limit else _CALM_SHARE
-            calm = math.hypot(*ahead.spin[:2]) < share * self._fastest_turn
-            righted = calm and upright > self._righted and ahead.velocity[2] > -_PLUNGE
+            calm = math.hypot(*ahead.spin[:2]) < share * bounds.fastest_turn
+            righted = calm and upright > bounds.righted and ahead.velocity[2] > -_PLUNGE
             return upset._replace(righting=not righted)
         stopped = math.hypot(*ahead.velocity) < STOPPED and upright > _LEVELLED
         if stopped or upset.time_left < 0.0:
             return None
         return upset._replace(time_left=upset.time_left - self._period)
-
-    def _turns(self, ahead: Motion, share: float) -> bool:
-        if math.hypot(*ahead.velocity[:2]) >= _UNDER_WAY:
-            return False
-        roll, pitch, _ = ahead.spin
-        later = turned(ahead.orientation, self._response * roll, self._response * pitch, 0.0)
-        too_far = thrust_axis(later)[2] < min(self._righted, thrust_axis(ahead.orientation)[2])
-        return too_far or math.hypot(roll, pitch) > share * self._fastest_turn
