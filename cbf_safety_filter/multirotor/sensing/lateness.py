@@ -167,11 +167,11 @@ def _weigh(
     newest = added(newest, trim, lift / GRAVITY - span)  # The trim's part that is not steady.
     gyroscopic = unforced_spin(model, UNDISTURBED, added(before, change, 0.5), 0.0)
     # Both sides pass through the same high-pass filter, which leaves their timing as it was.
-    change, share = added(change, gyroscopic, -span), span / (_BIAS_TIME + span)
-    if bias[1] == ZERO:  # It starts settled, or a steady trim would seem a step that came late.
-        before_all = ago + _WINDOWS * span
-        steady = impulse(motors, before_all + _BIAS_TIME, before_all)[1]
-        bias = ZERO, added(ZERO, steady, span / _BIAS_TIME)
+    # It begins as a running mean, or a trim would seem a step that came late.
+    change = added(change, gyroscopic, -span)
+    share = span / (min(seconds, _BIAS_TIME) + span)
+    if not seconds:
+        bias = change, newest
     (x, y, _), newest = added(change, bias[0], -1.0), added(newest, bias[1], -1.0)
     bias = added(bias[0], (x, y, 0.0), share), added(bias[1], newest, share)
     commanded = np.empty_like(past)
