@@ -18,6 +18,8 @@ IndexGrid = Annotated[NDArray[np.int64], "int64", 2]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WHOLE_AXIS = (slice(None),)
+_ONES = np.ones(64)
+"""More than any programme has unknowns."""
 
 
 class Kernel:
@@ -57,6 +59,16 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, KERNELS[-1].call)
 
 
+def _frameless(method: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Have Python call NumPy's method in place of a function whose body says the same."""
+
+    def replaced(function: _Function) -> _Function:
+        return cast(_Function, update_wrapper(partial(method), function))
+
+    return replaced
+
+
+@_frameless(np.ndarray.dot)
 def dot(a: NDArray[np.float64], b: NDArray[np.float64]) -> Any:
     """Multiply vectors and matrices. It compiles to loops, which beat BLAS at this size."""
     return a.dot(b)
@@ -82,7 +94,7 @@ def sparse_dot(vector: NDArray[np.float64], matrix: Sparse) -> Any:
 
 def with_unit_rows(top: NDArray[np.float64], rows: NDArray[np.float64]) -> Any:
     """Return ``top`` with the rows under it at unit length, and the lengths that they had."""
-    lengths = np.sqrt((rows * rows).dot(np.ones(rows.shape[1])))
+    lengths = np.sqrt((rows * rows).dot(_ONES[: rows.shape[1]]))
     return np.concatenate((top, rows / lengths[:, None])), lengths
 
 
@@ -96,6 +108,7 @@ def across(count: int) -> Any:
     return _WHOLE_AXIS
 
 
+@_frameless(np.ndarray.tolist)
 def floats(array: NDArray[Any]) -> Any:
     """Return an array's entries to read one by one, which Python does far faster from a list."""
     return array.tolist()

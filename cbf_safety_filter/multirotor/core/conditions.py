@@ -46,6 +46,8 @@ class Inputs(NamedTuple):
     internal: Array2
     most_internal: float
     """As in ``Airframe``."""
+    evenness: Array1
+    """The lower bounds of the box's internal rows."""
 
 
 class Request(NamedTuple):
@@ -115,10 +117,9 @@ def thrust_rows(
     They have unit length, so that a violation is a distance in newtons.
     """
     least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
-    evenness = np.full(2 * len(inputs.internal), -inputs.most_internal)
     rows, lengths = with_unit_rows(inputs.box, dot(inputs.directions, request.chains.per_thrust))
     lower = -(offsets + dot(inputs.directions, request.chains.drift)) / lengths
-    return rows, np.concatenate((least, -most, evenness, lower))
+    return rows, np.concatenate((least, -most, inputs.evenness, lower))
 
 
 @compilable

@@ -122,6 +122,7 @@ class Table:
             slowest=airframe.slowest,
             internal=airframe.internal,
             most_internal=airframe.most_internal,
+            evenness=np.full(2 * len(airframe.internal), -airframe.most_internal),
         )
         self._local_in_programme = frozenset(len(self.inputs.box) + row for row in self.local)
         most_snap = _MOST_RELAXED_SNAP * fit.tuning.horizontal.levels[2].authority
