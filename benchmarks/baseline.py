@@ -35,17 +35,17 @@ MakeFilter = Callable[[Settings], Filter]
 
 FIRST_GUESS = Gains(1.6, 6.0, 2.4, 19.0, 51.0, 2.6, 6.0, 0.14, 0.11, 0.03, 0.05)
 TUNED = Gains(
-    wall_pole=3.31,
-    wall_speed_pole=5.5,
-    speed_pole=2.49,
-    tilt_pole=19.1,
-    tilt_rate_pole=51.5,
-    height_pole=3.18,
-    climb_pole=5.18,
-    wall_margin_m=0.139,
-    height_margin_m=0.133,
-    speed_margin=0.0488,
-    tilt_margin=0.0421,
+    wall_pole=1.6,
+    wall_speed_pole=4.0,
+    speed_pole=1.32,
+    tilt_pole=19.0,
+    tilt_rate_pole=63.1,
+    height_pole=2.76,
+    climb_pole=1.52,
+    wall_margin_m=0.0764,
+    height_margin_m=0.112,
+    speed_margin=0.0133,
+    tilt_margin=0.0683,
 )
 """What ``--tune`` printed."""
 
