@@ -66,6 +66,8 @@ def test_every_kernel_is_given_the_types_that_it_was_compiled_for(monkeypatch):
         settings = replace(shipped(name), rate=100, delay=0)
         safety, start = SafetyFilter(settings), Motion.level(3.5, 0, 2)._replace(vx=3.0)
         fly(settings, Rammer(settings, goal=(30, 0, 2)), start, duration=0.1, safety=safety)
+        calm, pilot = SafetyFilter(settings), Rammer(settings, goal=(30, 0, 2))
+        fly(settings, pilot, Motion.level(0, 0, 2), duration=0.1, safety=calm)
         retuned = SafetyFilter(settings)
         retuned.step(State((0, 0, 2), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0)), None, 0, elapsed=1)
         safety.take_over(retuned)
