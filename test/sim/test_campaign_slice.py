@@ -35,6 +35,8 @@ HARD = {
     "a pilot who skims the ground": 2046,
     "one stray rate while the trim is learnt": 1321,
     "a trim that passes for lateness": 2124,
+    "a landing on a twist that is always zero": 2592,
+    "a take-off on that twist": 590,
     "a foot that lands in a very short step": 629,
 }
 

@@ -90,6 +90,12 @@ def is_explained(errors: tuple[float, ...]) -> bool:
     return bool(errors) and min(errors) < _CLEARLY_BETTER * errors[0]
 
 
+def is_in_degrees(given: Vector, true: Vector) -> bool:
+    """Whether body rates that seem to have leapt are right, but for their unit."""
+    read = added(ZERO, given, math.radians(1.0))
+    return distance(read, true) < _CLEARLY_BETTER * math.hypot(*read)
+
+
 def jump_cause(moved: float, turned: float) -> str:
     """For a sample that is this many metres and radians from where the vehicle must be."""
     return (

@@ -124,7 +124,11 @@ class Screen:
         since = max(span, doubts.unplaced)
         placed = could_reach(linear, doubts.linear, since, span, std, jumped=bool(jump))
         oriented = could_reach(angular, doubts.angular, span, span, 0.0, jumped=bool(jump))
-        if placed and not (in_the_air or jump) and was_set_level(sample, angular):
+        if (
+            placed
+            and not (in_the_air or jump or doubts.angular.owed)
+            and was_set_level(sample, angular)
+        ):
             return self._adopt(track, sample, age, situation, reset=True)
         if placed and not (oriented or jump) and (spin := rate_belied(last, sample, step, angular)):
             predicted = predicted._replace(orientation=sample.orientation, spin=spin)

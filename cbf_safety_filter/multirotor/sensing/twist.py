@@ -87,6 +87,8 @@ def settle(
         owed = 0.0
     elif slip.share >= 1.0 or (given == ZERO and length(rate) > gate.rate_step and brisk):
         owed = _PROBATION
+    elif spike and frame[0] and causes.is_in_degrees(given, rate):
+        owed = _PROBATION
     elif brisk and slip.share < _WELL_AGREED and not (spike or causes.is_explained(errors)):
         owed = max(owed - length(rate) * span, 0.0)
     cause = causes.SPIKE if spike else ""
