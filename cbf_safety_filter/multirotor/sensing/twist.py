@@ -83,11 +83,11 @@ def settle(
     rate = added(predicted, miss, to_rate)
 
     brisk = length(rate) > gate.step / gate.memory
+    left_at_zero = given == ZERO and length(rate) > gate.rate_step and brisk
+    in_degrees = spike and frame[0] and causes.is_in_degrees(given, rate)
     if given is UNKNOWN:
         owed = 0.0
-    elif slip.share >= 1.0 or (given == ZERO and length(rate) > gate.rate_step and brisk):
-        owed = _PROBATION
-    elif spike and frame[0] and causes.is_in_degrees(given, rate):
+    elif slip.share >= 1.0 or left_at_zero or in_degrees:
         owed = _PROBATION
     elif brisk and slip.share < _WELL_AGREED and not (spike or causes.is_explained(errors)):
         owed = max(owed - length(rate) * span, 0.0)
