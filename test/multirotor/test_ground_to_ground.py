@@ -164,11 +164,13 @@ def test_it_lands_softly_and_stays_down_whatever_the_pilot_sends(name):
 def test_an_updraught_that_stalls_a_landing_is_not_taken_for_the_ground():
     settings = x500(rate=100.0)
     safety = SafetyFilter(settings)
+    safety.reset(on_ground=False)
     safety.land()
     stalling = Conditions(gust=Gust(1.0, 0.6, (0.0, 0.0, 3.5)))
     start = Motion.level(0, 0, 2.5)
     flight = fly(settings, lambda t, m: None, start, duration=9, safety=safety, conditions=stalling)
     assert flight.touchdown_speeds[0] < 0.6
+    assert flight.motion[:, 5].min() > -0.8
 
 
 def test_it_can_land_on_something_above_the_floor():

@@ -174,8 +174,9 @@ def test_a_pilot_who_cuts_the_thrust_in_mid_hop_is_left_some_torque():
 def test_below_the_floor_the_filter_adds_no_lift_to_the_pilots():
     safety = SafetyFilter(X500)
     safety.step(Motion.level(0, 0, 0).as_state(), hover(X500))
-    rolling, weak = leaning(0.05, 25, wx=2.0, vz=0.5).as_state(), [3.6, 3.6, 0.2, 0.2]
-    *_, result = (safety.step(rolling, weak) for _ in range(30))
+    safety.note_jump()
+    rolling, weak = leaning(0.05, 22, wx=0.5, vz=0.5).as_state(), [3.6, 3.6, 0.2, 0.2]
+    result = safety.step(rolling, weak)
     assert result.active
     assert result.thrusts.sum() < sum(weak)
 

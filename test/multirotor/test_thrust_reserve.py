@@ -49,6 +49,7 @@ def flown(settings, pilot, duration, **faults):
 def test_a_fading_thrust_is_named_and_then_landed_softly(settings, fade, duration, hostile):
     pilot = Rammer(settings, 3) if hostile else Tracker(settings, [])
     log, flight = flown(settings, pilot, duration, fade=fade)
+    assert any(log.landings)
     landing = log.landings.index(True)
     assert log.warnings[landing - 1]
     assert "battery" in log.warnings[-1]
