@@ -15,6 +15,7 @@ from cbf_safety_filter.multirotor.core.conditions import Inputs, Request
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.memory import Course, Memory
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH
@@ -50,7 +51,7 @@ def cruise(
     cluster, outside = placement
     if phase.mode is not _FLIGHT or outside or upset or descent or reserve.low_looks:
         return None
-    if not 0.0 < estimate.flown < reserve.next_look - 2.0 * elapsed or design.smoothing.time:
+    if not estimate.flown or design.smoothing.time:
         return None
     table, strict = design.clusters.tables[cluster], projector.strict
     flown = _stages(
@@ -62,11 +63,14 @@ def cruise(
         doubt,
         command,
         design.upsets.bounds,
-        reserve.next_look,
     )
     if flown is None:
         return None
     motors, estimate, drops, request, tried = flown
+    if estimate.flown >= reserve.next_look:
+        reserve, findings = design.reserve.look(reserve, estimate, motion.position[2]), NONE_FOUND
+        if reserve.low_looks or reserve.is_spent:
+            return None
     thrusts, status, active, holder = projector.conclude(request, placement, tried, sent)
     if thrusts is None:
         return None
@@ -87,7 +91,6 @@ def _stages(
     doubt: Doubt,
     command: Array1,
     upset_bounds: UpsetBounds,
-    next_look: float,
 ) -> Any:
     model, gains, closing, lowering = constants
     barriers, inputs, guess, corrections, tolerance = cluster
@@ -95,7 +98,7 @@ def _stages(
     motors, estimate, jumped = learn(
         model, gains, motors, sent, elapsed, estimate, last, motion, ago
     )
-    if jumped or estimate.disturbance.strength > CARRIED_STRENGTH or estimate.flown >= next_look:
+    if jumped or estimate.disturbance.strength > CARRIED_STRENGTH:
         return None
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     ahead, chains, drops = look_ahead(model, belief, closing, lowering, drops, True)
