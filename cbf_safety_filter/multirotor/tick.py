@@ -202,6 +202,8 @@ def _fly(
     elif reserve.low_looks and upset is None and reserve.cannot_lean(ahead):
         upset = OVERLOADED
 
+    carried = flying or (phase.mode is Mode.TAKE_OFF and _would_coast_out(design, ahead))
+
     # The vehicle is usually still in its cluster. If that has lost it, go round once more.
     lost, verdict = placement is None or bool(placement.outside), None
     while verdict is None:
@@ -226,7 +228,6 @@ def _fly(
             flown, obeying = command, True
 
         # Project it onto the conditions.
-        carried = flying or (phase.mode is Mode.TAKE_OFF and _would_coast_out(design, ahead))
         request = Request(flown, motors.speeds, chains, carried, most_added_lift)
         verdict = projector.project(request, placement, sent if obeying else flown, just_found=lost)
         lost = True

@@ -72,10 +72,11 @@ def settle(
     if not (spike or owed or part.is_blank or slip.share >= 1.0):
         return miss, given, Trust(), slip
 
-    if spread is None or (slip.share >= 1.0 and not owed and not part.is_blank):
-        wrong = _ROUGH_START * gate.stray if slip.share >= 1.0 else gate.rate_noise
-        spread = first_spread(gate, wrong)
-        rough = _SETTLING * gate.memory if slip.share >= 1.0 else 0.0
+    if slip.share >= 1.0 and (spread is None or not (owed or part.is_blank)):
+        afresh = distrusted(gate)
+        spread, rough = afresh.spread, afresh.rough
+    if spread is None:
+        spread, rough = first_spread(gate, gate.rate_noise), 0.0
     sizes = length(miss), length(predicted), acceleration
     to_pose, to_rate, spread, blow = update(gate, spread, span, *sizes, learning)
     if blow and not frame[0]:  # A knock is no lasting force. A surprising torque may well last.

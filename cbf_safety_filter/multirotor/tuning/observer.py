@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from cbf_safety_filter.multirotor.sensing.gates import gates_for
 from cbf_safety_filter.multirotor.sensing.observer import ObserverGains
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import Tuning
@@ -26,10 +27,6 @@ _TRIM_NOISE = 0.05
 """The share of the torque at hand that one sigma of noise may put into the trim at that speed."""
 _POSE_TRIM_NOISE = 0.02
 """The same on poses alone. It is less, since the derived rates grow noisier with that speed too."""
-_JUMP_SIGMAS = 10.0
-"""The difference of two noisy states is 1.4 sigma; seven of those never happen by chance."""
-_LEAST_POSITION_JUMP, _LEAST_VELOCITY_JUMP = 0.02, 0.1
-"""In m, and in m/s or rad/s. The barriers absorb a smaller step, even with no margin for noise."""
 
 
 def stated_trim(settings: Settings, airframe: Airframe) -> Vector:
@@ -52,6 +49,7 @@ def observer_gains(settings: Settings, tuning: Tuning, airframe: Airframe) -> Ob
     quiet = (_TRIM_NOISE * tilting / noise) ** (2.0 / 3.0)
     # From poses, it is half of the attitude's, times the roots of the period and of bandwidth^5.
     pose_noise = 0.5 * uncertainty.attitude_noise / math.sqrt(settings.rate)
+    linear, angular = gates_for(settings)
     return ObserverGains(
         force_bandwidth=tuning.force_bandwidth,
         torque_bandwidth=tuning.torque_bandwidth,
@@ -62,8 +60,8 @@ def observer_gains(settings: Settings, tuning: Tuning, airframe: Airframe) -> Ob
         most_wind=tuning.acceleration,
         most_tilting_trim=max(_TRIM_SHARE * tilting, roll, pitch),
         most_yawing_trim=max(_TRIM_SHARE * yawing, yaw),
-        position_gate=_LEAST_POSITION_JUMP + _JUMP_SIGMAS * uncertainty.position_noise,
-        velocity_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.velocity_noise,
-        spin_gate=_LEAST_VELOCITY_JUMP + _JUMP_SIGMAS * uncertainty.rate_noise,
+        position_gate=linear.step,
+        velocity_gate=linear.rate_step,
+        spin_gate=angular.rate_step,
         timing_error=max(uncertainty.state_age_periods, 1.0) / settings.rate,
     )
