@@ -36,9 +36,16 @@ class Case:
     state_fault: str = ""
 
 
-def fly_case(seed: int, duration: float, scale: float, four_rotors: bool = False) -> Case:
-    vehicle, room, settings = draw_case(seed, four_rotors)
-    attack = Attack(seed, duration, scale, awkward=True)
+def fly_case(
+    seed: int,
+    duration: float,
+    scale: float,
+    four_rotors: bool = False,
+    levels: str = "",
+    balanced: bool = False,
+) -> Case:
+    vehicle, room, settings = draw_case(seed, four_rotors, levels)
+    attack = Attack(seed, duration, scale, awkward=not balanced, commanding=bool(levels))
     try:
         outcome = attack.outcome(settings, SafetyFilter)
     except ConfigError as error:
@@ -50,7 +57,14 @@ def fly_case(seed: int, duration: float, scale: float, four_rotors: bool = False
 def fly_cases(flights: int, scale: float, args: argparse.Namespace) -> list[Case]:
     """Draw cases until ``flights`` have flown; a refusal is not a flight."""
     cases: list[Case] = []
-    job = partial(fly_case, duration=args.duration, scale=scale, four_rotors=args.four_rotors)
+    job = partial(
+        fly_case,
+        duration=args.duration,
+        scale=scale,
+        four_rotors=args.four_rotors,
+        levels=args.levels,
+        balanced=args.balanced,
+    )
     while (missing := flights - len(outcomes_of(cases))) > 0 and len(cases) < 10 * flights:
         first = args.seed + len(cases)
         cases += run_seeds(job, range(first, first + missing), args.jobs)
@@ -82,6 +96,9 @@ def report(title: str, cases: list[Case], verbose: bool) -> None:
     for field in ("vehicle", "room"):
         for name in sorted({getattr(case, field) for case in cases}):
             rows.append([name, *tally([case for case in cases if getattr(case, field) == name])])
+    for name in sorted({outcome.pilot for outcome in outcomes_of(cases)}):
+        flown = [case for case in cases if case.outcome and case.outcome.pilot == name]
+        rows.append([f"{name} pilot", *tally(flown)])
     print(table(rows))
     if outcomes_of(cases):
         print(summary(outcomes_of(cases)))
@@ -115,8 +132,8 @@ def sweep(args: argparse.Namespace) -> None:
 def replay(args: argparse.Namespace) -> None:
     from cbf_safety_filter.analysis.plots import plot_flights
 
-    vehicle, room, settings = draw_case(args.replay, args.four_rotors)
-    attack = Attack(args.replay, args.duration, args.scale, awkward=True)
+    vehicle, room, settings = draw_case(args.replay, args.four_rotors, args.levels)
+    attack = Attack(args.replay, args.duration, args.scale, not args.balanced, bool(args.levels))
     print(f"{vehicle}, {room}, {attack.pilot}, {settings.rate:g} Hz, delay {settings.delay:.4f} s")
     print(settings.vehicle, settings.limits, attack.conditions(settings), sep="\n")
     flights = {"filtered": attack.fly(settings, SafetyFilter)}
@@ -138,6 +155,15 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
     parser.add_argument("--four-rotors", action="store_true", help="draw no other layout")
+    parser.add_argument(
+        "--levels",
+        choices=["rates", "rotors"],
+        default="",
+        help="fly pilots of every level, at 50 to 250 Hz, with this output",
+    )
+    parser.add_argument(
+        "--balanced", action="store_true", help="no imbalance, take-off or fault of the state"
+    )
     parser.add_argument("--refusals", action="store_true", help="print each refusal")
     parser.add_argument("--replay", type=int, metavar="SEED")
     parser.add_argument("--scale", type=float, default=1.0, help="of the replay")

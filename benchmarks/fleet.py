@@ -163,8 +163,8 @@ def make_room(kind: str, rng: random.Random, clearance: float) -> Room:
     )
 
 
-def draw_case(seed: int, four_rotors: bool = False) -> tuple[str, str, Settings]:
-    """The kind of vehicle, the kind of room, and their settings."""
+def draw_case(seed: int, four_rotors: bool = False, output: str = "") -> tuple[str, str, Settings]:
+    """The kind of vehicle, the kind of room, and their settings. An ``output`` redraws the rate."""
     rng = random.Random(f"case {seed}")
     name = rng.choice([*SHIPPED, *["generated"] * len(SHIPPED)])
     settings = _generated(rng) if name == "generated" else shipped(name)
@@ -176,6 +176,9 @@ def draw_case(seed: int, four_rotors: bool = False) -> tuple[str, str, Settings]
             settings = replace(settings, vehicle=with_layout(vehicle, LAYOUTS[name](rotors)))
         else:
             settings = shipped(name)
+    if output:
+        rate = float(round(_spread(random.Random(f"rate {seed}"), 50.0, 250.0)))
+        settings = replace(settings, output=output, rate=rate)
     reach = 1.6 * max(map(math.hypot, settings.vehicle.rotor_x, settings.vehicle.rotor_y))
     kind = rng.choice(list(ROOMS))
     return name, kind, replace(settings, room=make_room(kind, rng, reach))

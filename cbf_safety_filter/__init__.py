@@ -1,14 +1,33 @@
-"""A safety filter between an untrusted motor-level controller and a multirotor's motors."""
+"""A safety filter between an untrusted controller and a multirotor."""
 
 from cbf_safety_filter.errors import ConfigError, StateError
 
-__all__ = ["ConfigError", "Result", "SafetyFilter", "State", "StateError", "Status", "load_config"]
+__all__ = [
+    "Attitude",
+    "ConfigError",
+    "Rates",
+    "Result",
+    "SafetyFilter",
+    "Setpoint",
+    "State",
+    "StateError",
+    "Status",
+    "load_config",
+]
 
 # The rest loads on first use, so that a command can catch Ctrl-C and check its libraries first.
 TYPE_CHECKING = False  # as typing's, which is slow to import
 if TYPE_CHECKING:
     from cbf_safety_filter.config import load_config
-    from cbf_safety_filter.multirotor import Result, SafetyFilter, State, Status
+    from cbf_safety_filter.multirotor import (
+        Attitude,
+        Rates,
+        Result,
+        SafetyFilter,
+        Setpoint,
+        State,
+        Status,
+    )
 else:
 
     def __getattr__(name: str) -> object:

@@ -3,7 +3,14 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, switch, vital
+from cbf_safety_filter.ros.launching import (
+    Nodes,
+    chosen_output,
+    common_arguments,
+    is_on,
+    switch,
+    vital,
+)
 from cbf_safety_filter.shipped import shipped_file
 
 
@@ -19,7 +26,7 @@ def start(context):
         *nodes.viewers(),
         nodes.node(
             "safety_filter_node",
-            {"use_sim_time": True, "link": "plain"},
+            {"use_sim_time": True, "link": "plain", **chosen_output(context)},
             on_exit=vital("the filter"),
         ),
         nodes.node("simulator_node", simulator, on_exit=vital("the simulator", may_quit=True)),

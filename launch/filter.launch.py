@@ -1,16 +1,16 @@
-"""The safety filter alone."""
+"""The safety filter, alone or in front of a PX4 offboard program."""
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on
+from cbf_safety_filter.ros.launching import Nodes, common_arguments, filter_arguments, is_on
 
 
 def start(context):
     nodes = Nodes(context, context.launch_configurations["config"])
     given = context.launch_configurations["use_sim_time"] != "from_config"
     parameters = {"use_sim_time": is_on(context, "use_sim_time")} if given else {}
-    return [*nodes.viewers(), nodes.node("safety_filter_node", parameters)]
+    return [*nodes.viewers(), *nodes.filter(context, parameters)]
 
 
 def generate_launch_description():
@@ -23,6 +23,7 @@ def generate_launch_description():
                 choices=["from_config", "true", "false", "True", "False"],
                 description="Run on /clock.",
             ),
+            *filter_arguments(),
             *common_arguments(),
             OpaqueFunction(function=start),
         ]

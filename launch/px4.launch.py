@@ -10,7 +10,15 @@ from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 
 from cbf_safety_filter import ConfigError
-from cbf_safety_filter.ros.launching import Nodes, common_arguments, is_on, numbers, switch, vital
+from cbf_safety_filter.ros.launching import (
+    Nodes,
+    common_arguments,
+    filter_arguments,
+    is_on,
+    numbers,
+    switch,
+    vital,
+)
 from cbf_safety_filter.ros.links.px4.simulation.berth import find_berth
 from cbf_safety_filter.ros.links.px4.simulation.claims import Claims
 from cbf_safety_filter.ros.links.px4.simulation.sitl import SIMULATORS, Sitl
@@ -62,8 +70,8 @@ def start(context):
         for program in sitl.programs(nodes.config, berth, folder)
     ]
     link = {**sitl.node_parameters(nodes.config), "px4.auto_arm": is_on(context, "arm")}
-    actions.append(nodes.node("safety_filter_node", link, on_exit=vital("the filter")))
-    if arguments["pilot"] != "none":
+    actions += nodes.filter(context, link, on_exit=vital("the filter"))
+    if arguments["pilot"] != "none" and not arguments["program"]:
         room, (x, y, _) = nodes.config.room, nodes.config.node.px4.origin
         pilot = {"pilot": arguments["pilot"], "seed": numbers(context, "seed", int)[0]}
         middle = (room.floor + room.ceiling) / 2.0
@@ -122,6 +130,7 @@ def generate_launch_description():
                 default_value="",
                 description="UDP port of the agent. Empty for a free one.",
             ),
+            *filter_arguments(),
             *common_arguments(),
             OpaqueFunction(function=start),
         ]

@@ -15,11 +15,13 @@ from pathlib import Path
 from cbf_safety_filter.analysis.report import table
 
 from .footprint import memory, startup
-from .node import node
+from .node import latency, node
 from .peers import PEERS
 from .steps import floor, growth, step
 
-SECTIONS = {section.__name__: section for section in (step, floor, growth, node, startup, memory)}
+SECTIONS = {
+    section.__name__: section for section in (step, floor, growth, node, latency, startup, memory)
+}
 
 
 def main() -> int:

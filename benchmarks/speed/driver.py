@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, replace
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter import load_config
-from cbf_safety_filter.ros.node.messages import OdometryWriter, fill_thrusts
+from cbf_safety_filter.ros.node.messages import OdometryWriter, fill_command
 from cbf_safety_filter.ros.processes import NodeGroup
 from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.sim import Motion, Plant, Rammer, Tracker
@@ -35,7 +36,7 @@ _PACE = 0.987
 """Of the nodes' rate, so that states arrive at every phase of their timers in turn."""
 _WINDOW = 25
 """Ticks between readings of the CPU clocks."""
-_START = Motion.level(-3.0, 0.0, 2.0)
+START = Motion.level(-3.0, 0.0, 2.0)
 _PATIENCE_S, _LEG_S = 60.0, 15.0
 
 
@@ -63,7 +64,7 @@ class Driver:
         while not list(self._heard(name)):
             if process.poll() is not None or time.monotonic() > started + _PATIENCE_S:
                 raise SystemExit(f"No command from the {name}:\n{self._log(name)}")
-            self._send(_START, hover(0.0, _START))
+            self._send(START, hover(0.0, START))
             time.sleep(1.0 / self._config.rate)
         return time.monotonic() - started, memory_mb(process.pid, "VmHWM")
 
@@ -73,7 +74,7 @@ class Driver:
         for name in ("relay", "node"):  # The node last, or it would lose its state meanwhile.
             self.start(name)
         # The way through DDS and back stands for the configuration's delay.
-        plant = Plant(replace(config, delay=0.0), _START)
+        plant = Plant(replace(config, delay=0.0), START)
         gentle = Tracker(config, [(-3.0, y, 2.0) for y in (0.5, -0.5)] * 20, 0.5, 0.5)
         self._leg(plant, gentle, 2.0)
         return {
@@ -116,17 +117,20 @@ class Driver:
         }
 
     def _send(self, motion: Motion, nominal) -> int:
-        odometry = self._writer.write(Sample(*astuple(motion.as_state())), time.time_ns())
+        odometry = self._odometry(motion)
         stamp = time.time_ns()
         self._odom.publish(odometry)
-        self._nominal.publish(fill_thrusts(self._message, nominal))
+        self._nominal.publish(fill_command(self._message, nominal))
         return stamp
 
-    def _heard(self, name: str) -> Iterator[tuple[int, tuple[float, ...]]]:
+    def _odometry(self, motion: Motion) -> Odometry:
+        return self._writer.write(Sample(*astuple(motion.as_state())), time.time_ns())
+
+    def _heard(self, name: str, stamp: str = "source_timestamp") -> Iterator[tuple[int, tuple]]:
         """Take what is waiting. An executor here would cost as much as the node under test."""
         while taken := self._outputs[name].handle.take_message(Float64MultiArray, False):
             message, info = taken
-            yield info["source_timestamp"], tuple(message.data)
+            yield info[stamp], tuple(message.data)
 
     def _cpu_ns(self, name: str) -> int:
         """The CPU time of all of a process's threads, by the id that clock_getcpuclockid gives."""
@@ -136,15 +140,20 @@ class Driver:
         return self._group.logs[self._processes[name]].read_text()
 
 
-def main(job: str) -> None:
-    """Print, as JSON, the flights of ``fly``, or the start-up of the ``node`` or the ``relay``."""
+@contextmanager
+def driving(kind: type[Driver]) -> Iterator[Driver]:
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") != "LOCALHOST":
         raise SystemExit("This publishes thrusts. Run it through python -m benchmarks.speed node.")
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     with tempfile.TemporaryDirectory() as folder, NodeGroup(Path(folder), os.environ) as group:
-        driver = Driver(group)
-        print(json.dumps(driver.fly() if job == "fly" else driver.start(job)))
+        yield kind(group)
     rclpy.shutdown()
+
+
+def main(job: str) -> None:
+    """Print, as JSON, the flights of ``fly``, or the start-up of the ``node`` or the ``relay``."""
+    with driving(Driver) as driver:
+        print(json.dumps(driver.fly() if job == "fly" else driver.start(job)))
 
 
 if __name__ == "__main__":

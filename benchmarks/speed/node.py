@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
+from statistics import median
 from typing import Any
 
 from cbf_safety_filter import load_config
@@ -15,9 +16,9 @@ from .flights import HOURGLASS
 from .timing import ROOT, Target, percentiles
 
 
-def drive(job: str) -> Any:
+def drive(job: str, module: str = "driver") -> Any:
     """Run the driver on loopback in a domain of its own, and return what it measured."""
-    command = [sys.executable, "-m", f"{__package__}.driver", job]
+    command = [sys.executable, "-m", f"{__package__}.{module}", job]
     done = subprocess.run(command, cwd=ROOT, env=private_environment(), stdout=subprocess.PIPE)
     if done.returncode:
         raise SystemExit("The node could not be measured; the error is above.")
@@ -60,4 +61,23 @@ def node() -> list[Target]:
             2.0,
         )
         for pilot, leg in legs.items()
+    ]
+
+
+def latency() -> list[Target]:
+    """From a nominal command to the safe one, beside a relay that answers on arrival."""
+    legs, rate = drive("", "latency"), load_config(HOURGLASS).rate
+    rows = [["controller's rate / filter's", "output, Hz", "node, us", "p99", "relay, us", "p99"]]
+    for pace, leg in legs.items():
+        times = (*percentiles(leg["node"], 0), *percentiles(leg["relay"], 0))
+        rows.append([pace, f"{leg['rate']:.1f}", *times])
+    print(table(rows))
+    locked = legs["1.0"]
+    return [
+        Target("Median latency / relay's", median(locked["node"]) / median(locked["relay"]), 4.0),
+        Target(
+            "Output's worst error in rate, %",
+            max(100.0 * abs(leg["rate"] / rate - 1.0) for leg in legs.values()),
+            1.0,
+        ),
     ]

@@ -8,7 +8,7 @@ from typing import Any
 import shapely
 
 from cbf_safety_filter.analysis.certificates import certificates
-from cbf_safety_filter.multirotor import SafetyFilter
+from cbf_safety_filter.multirotor import SafetyFilter, Settings
 from cbf_safety_filter.multirotor.tuning.clusters import Fit
 from cbf_safety_filter.multirotor.tuning.imbalance import asked_imbalance
 
@@ -38,6 +38,7 @@ def assess(safety: SafetyFilter, *, certify_all: bool = False) -> Record:
             "motor_mismatch": {"asked": asked.motor_mismatch, "covered": tuning.motor_mismatch},
             "least_tilt_deg": tuning.least_tilt_deg,
         },
+        **({"rate_loop": _rate_loop(safety.settings)} if safety.settings.output == "rates" else {}),
         "certificate": certificates(safety, certify_all=certify_all),
     }
 
@@ -46,6 +47,13 @@ def hover_parts(fits: Sequence[Fit]) -> list[shapely.Polygon]:
     """Return the connected parts of where the vehicle may hover, the largest first."""
     parts = shapely.get_parts(shapely.union_all([fit.hold for fit in fits]))
     return sorted(parts, key=lambda part: (-round(part.area, 6), part.bounds))
+
+
+def _rate_loop(settings: Settings) -> Record:
+    return {
+        "time_constant_s": list(settings.autopilot.rate_time_constant),
+        "gain_range": list(settings.uncertainty.autopilot_gain),
+    }
 
 
 def _spot(polygon: shapely.Polygon) -> list[float]:

@@ -62,6 +62,10 @@ def _figures(record: Record) -> Iterator[str]:
     if imbalance["least_tilt_deg"] < tilt["working_deg"]:
         remark += f"; at the worst, the tilt then falls to {imbalance['least_tilt_deg']:.0f} deg"
     yield row("imbalance", f"{1e3 * imbalance['mass_offset_m']['covered']:.1f} mm", remark)
+    if loop := record.get("rate_loop"):
+        times, (least, most) = loop["time_constant_s"], loop["gain_range"]
+        remark = "for a rate loop that answers in {:.3f}, {:.3f} and {:.3f} s".format(*times)
+        yield row("output", "rates", f"{remark}, at {least:g} to {most:g} times that gain")
     for kind in OPTIONAL:
         for key, value in record.get(kind.name, {}).items():
             if key != "gains":
@@ -146,7 +150,7 @@ def _simulated() -> Iterator[str]:
         "Everything else, even in a certified cluster: conflicts between the groups, as of two "
         "walls with the tilt limit; the nonlinear vehicle, sampling, delay, motor lag, noise, wind "
         "and model error; the limits on yaw rate and climb rate; a tilt that is lowered or margins "
-        "that are widened in flight; hand-over between clusters; recovery. "
+        "that are widened in flight; hand-over between clusters; recovery; an autopilot's loops. "
         "This command flew nothing. `cbf-safety-filter stress` simulates your configuration."
     )
 

@@ -127,6 +127,7 @@ def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
 def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Sequence[float]]:
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
+    from cbf_safety_filter.sim.plant.conditions import Tune
     from cbf_safety_filter.sim.plant.rigid_body import ground_height
     from cbf_safety_filter.sim.scenarios import crossing
 
@@ -140,6 +141,7 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
     enough = tracker().time_needed(start) + _SETTLING_TIME
     duration = args.duration or min(math.ceil(enough), arguments.LONGEST_FLIGHT)
     conditions = Conditions.draw(settings.uncertainty, 0, args.scale or 0.0)
+    conditions = replace(conditions, tune=Tune.draw(settings, 0, args.scale or 0.0))
     route = " to ".join("({:g}, {:g}, {:g})".format(*point) for point in [start[:3], *goals])
     print(f"A gentle pilot flies from {route}, for {duration:g} s.", flush=True)
     flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)
@@ -153,7 +155,7 @@ def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
     from cbf_safety_filter.sim.campaign.attack import Attack
 
     scale = 1.0 if args.scale is None else args.scale
-    attack = Attack(args.seed, args.duration or arguments.ATTACK_DURATION, scale, awkward=True)
+    attack = Attack.on(settings, args.seed, args.duration or arguments.ATTACK_DURATION, scale)
     filtered = attack.fly(settings, SafetyFilter)
     drawn = attack.conditions(settings)
     print(

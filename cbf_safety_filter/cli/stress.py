@@ -23,7 +23,9 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="attack a configuration with hostile flights",
         description="Fly seeded hostile flights through the filter, with model error, imbalance "
         "and noise drawn from the configuration's uncertainty. Two in seven go from the ground and "
-        "back, and in one in five the state has a fault. Exits 1 if any flight breaks a limit.",
+        "back, and in one in five the state has a fault. With `output: rates`, the pilots command "
+        "at every level, through an autopilot of uncertain gain. Exits 1 if any flight breaks a "
+        "limit.",
     )
     arguments.add_config(parser)
     parser.add_argument(
@@ -96,7 +98,7 @@ def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Out
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.campaign.attack import Attack
 
-    return Attack(seed, duration, scale, awkward=True).outcome(settings, SafetyFilter)
+    return Attack.on(settings, seed, duration, scale).outcome(settings, SafetyFilter)
 
 
 def _replay_command(args: argparse.Namespace, seed: int) -> str:

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any
 
 from cbf_safety_filter.config.airframe import airframe_faults
+from cbf_safety_filter.config.autopilot import autopilot_gains
 from cbf_safety_filter.config.layout import make_room, room_faults, spell_names_as_defined
 from cbf_safety_filter.config.node_options import NodeOptions, node_options
 from cbf_safety_filter.config.reader import read_parameters
@@ -61,16 +62,22 @@ def config_from_parameters(parameters: Mapping[str, object]) -> Config:
     if faults:
         heading = [f"{len(faults)} faults:"] if len(faults) > 1 else []
         raise ConfigError("\n  ".join(heading + faults))
+    vehicle, node = Vehicle(**_group(values, "vehicle.")), node_options(values)
+    on_board = node.link == "px4" and values["output"] == "rates"
     return Config(
         rate=values["rate"],
         delay=values["delay"],
         start_on_ground=values["start_on_ground"],
         state_timeout=values["state_timeout"],
-        vehicle=Vehicle(**_group(values, "vehicle.")),
+        output=values["output"],
+        autopilot=autopilot_gains(
+            _group(values, "autopilot."), vehicle, node.px4 if on_board else None
+        ),
+        vehicle=vehicle,
         limits=_limits(_group(values, "limits.")),
         uncertainty=Uncertainty(**_group(values, "uncertainty.")),
         room=make_room(values),
-        node=node_options(values),
+        node=node,
         parameters=values,
     )
 
@@ -97,6 +104,12 @@ def _faults(parameters: Mapping[str, object], values: dict[str, Any]) -> Iterato
             unit = f", in {row.unit}" if row.unit else ""
             yield f"{row.key} is missing, and has no default. Add it{unit}: {row.description}"
     yield from airframe_faults(_group(values, "vehicle."))
+    least, most = values["uncertainty.autopilot_gain"]
+    if not least <= 1.0 <= most:
+        yield (
+            f"uncertainty.autopilot_gain = {[least, most]}: does not span 1. Give the least factor "
+            "and then the most, and put a known gain in autopilot.rate_time_constant."
+        )
     spell_names_as_defined(values)
     yield from room_faults(values, given)
     if any(not row.optional and row.key not in values for row in SCHEMA):

@@ -20,7 +20,9 @@ class NodeOptions:
     frame_id: str = "map"
     twist_frame: str = "body"
     use_covariance: bool = True
+    watch: bool = False
     nominal_timeout: float = 0.1
+    setpoint_timeout: float = 0.6
     state_timeout: float = Settings.state_timeout
     px4: Px4Options = field(default_factory=Px4Options)
 
@@ -30,8 +32,11 @@ _SECONDS = "Give seconds, not milliseconds."
 # fmt: off
 NODE_KEYS = (
     Key("link", "string", "",
-        "Where the state comes from and the thrusts go: `plain` topics, or `px4`.",
+        "Where the state comes from and the commands go: `plain` topics, or `px4`.",
         NodeOptions.link, choices=("plain", "px4")),
+    Key("watch", "bool", "",
+        "Send the vehicle nothing. Report the margins, and when the filter would have acted.",
+        NodeOptions.watch),
     Key("frame_id", "string", "",
         "Name of the room's frame in the markers and odometry that are published.",
         NodeOptions.frame_id),
@@ -41,8 +46,11 @@ NODE_KEYS = (
         "Keep three standard deviations of the position, from `odom` or from PX4, as margin.",
         NodeOptions.use_covariance),
     Key("nominal_timeout", "float", "s",
-        "Age at which a nominal command is dropped and the filter brakes to a hover.",
+        "Age at which nominal thrusts or rates are dropped, and the filter brakes to a hover.",
         NodeOptions.nominal_timeout, low=0.001, high=10.0, hint=_SECONDS),
+    Key("setpoint_timeout", "float", "s",
+        "The same for an attitude, a velocity or a position, which programs send less often.",
+        NodeOptions.setpoint_timeout, low=0.001, high=10.0, hint=_SECONDS),
     Key("state_timeout", "float", "s", "Age at which the state counts as lost.",
         NodeOptions.state_timeout, low=0.001, high=10.0, hint=_SECONDS),
     *PX4_KEYS,

@@ -25,6 +25,7 @@ class Px4Options:
     thrust_voltage: float | None = None
     voltage_exponent: float = 1.5
     hand_over: tuple[str, ...] = ("hold", "land")
+    program_modes: tuple[str, ...] = ("hold", "position", "altitude", "land")
     offboard_timeout: float = 0.25
     spool_up_time: float = 1.0
     auto_arm: bool = False
@@ -83,6 +84,10 @@ PX4_KEYS = (
         "Modes to offer PX4, in order, when the filter gives up a flying vehicle. `land` is always "
         "the last resort.",
         list(Px4Options.hand_over), choices=("hold", "position", "altitude", "land")),
+    Key("px4.program_modes", "string[]", "",
+        "PX4's own modes that an offboard program may ask for. The filter guards none of them.",
+        list(Px4Options.program_modes),
+        choices=("hold", "position", "altitude", "land", "takeoff", "return")),
     Key("px4.offboard_timeout", "float", "s",
         "PX4's `COM_OF_LOSS_T`. After a stall that long, the node leaves the vehicle to PX4.",
         Px4Options.offboard_timeout, low=0.05, high=60.0, hint=_SECONDS),

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from cbf_safety_filter.config.autopilot import PARAMETER_FILE
 from cbf_safety_filter.config.document import Entry, Table, read_documents
 from cbf_safety_filter.config.schema import describe, nearest_key
 from cbf_safety_filter.config.values import Duplicate, printable
@@ -14,7 +15,7 @@ from cbf_safety_filter.errors import ConfigError
 MAX_KEY_LENGTH = 256
 _SECTION = "ros__parameters"
 _LAYOUT = f"Put the parameters under '/**:' and then '{_SECTION}:', with two underscores."
-_OWN_GROUPS = ("vehicle.", "room.", "limits.", "uncertainty.")
+_OWN_GROUPS = ("vehicle.", "room.", "limits.", "uncertainty.", "autopilot.")
 
 _Name = tuple[str, ...]
 """A node's namespaces and name, or a pattern for them."""
@@ -39,7 +40,11 @@ def read_parameters(
                 _gather(document, "", sections)
         if not sections:
             raise ConfigError(f"holds no parameters. {_LAYOUT}")
-        return _merge(sections, _choose(sections, node, namespace))
+        parameters = _merge(sections, _choose(sections, node, namespace))
+        named = parameters.get(PARAMETER_FILE)
+        if isinstance(named, str) and named and not named.startswith("~"):
+            parameters[PARAMETER_FILE] = str(Path(path).absolute().parent / named)
+        return parameters
     except ConfigError as error:
         raise ConfigError(f"{printable(os.fspath(path))}: {error}") from None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from dataclasses import replace
 
+from cbf_safety_filter.config.autopilot import AUTOPILOT_KEYS
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.node_options import NODE_KEYS
 from cbf_safety_filter.multirotor.settings import Limits, Settings, Uncertainty
@@ -27,7 +28,7 @@ VERTICES = Key(
 )
 
 SCHEMA: tuple[Key, ...] = (
-    Key("rate", "float", "Hz", "Rate at which the filter runs and sends thrusts.",
+    Key("rate", "float", "Hz", "Rate at which the filter runs and sends commands.",
         low=1.0, high=10_000.0, hint="Give a frequency, not a period."),
     Key("delay", "float", "s",
         "Time from a command leaving the filter to its reaching the motors.",
@@ -35,6 +36,9 @@ SCHEMA: tuple[Key, ...] = (
     Key("start_on_ground", "bool", "",
         "The vehicle is standing at start-up, even if that is above `room.floor`.",
         Settings.start_on_ground),
+    Key("output", "string", "",
+        "What is sent: each rotor's thrust, or thrust and body rates for an autopilot.",
+        Settings.output, choices=("rotors", "rates")),
 
     Key("vehicle.mass", "float", "kg", "Take-off mass, with battery and payload.",
         low=0.001, high=1000.0, hint="Give kilograms, not grams."),
@@ -126,6 +130,12 @@ SCHEMA: tuple[Key, ...] = (
     Key("uncertainty.rate_noise", "float", "rad/s",
         "Standard deviation of the measured angular velocity.",
         Uncertainty.rate_noise, low=0.0, high=3.0),
+    Key("uncertainty.autopilot_gain", "float[]", "",
+        "With `output: rates`, the least and the most that the autopilot's rate loop may have of "
+        "its stated gain. `stress` flies this range.",
+        list(Uncertainty.autopilot_gain), low=0.1, high=10.0, length=2,
+        hint="Give two factors, as in [0.7, 1.4]."),
+    *AUTOPILOT_KEYS,
     *NODE_KEYS,
 )
 # fmt: on

@@ -4,15 +4,18 @@ from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
-from cbf_safety_filter.multirotor.values import Result, State, Status
+from cbf_safety_filter.multirotor.values import Attitude, Rates, Result, Setpoint, State, Status
 
 __all__ = [
     "GRAVITY",
+    "Attitude",
     "Finding",
     "Limits",
     "Mode",
+    "Rates",
     "Result",
     "SafetyFilter",
+    "Setpoint",
     "Settings",
     "State",
     "Status",

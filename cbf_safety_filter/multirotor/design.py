@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from cbf_safety_filter.multirotor.commands.rates import RateLoop
+from cbf_safety_filter.multirotor.commands.setpoint import PositionLoops
 from cbf_safety_filter.multirotor.constraints import constraints_for
 from cbf_safety_filter.multirotor.core.placement import Clusters
 from cbf_safety_filter.multirotor.core.table import build_tables
@@ -47,6 +49,8 @@ class Design:
         self.balance = Balance(airframe, self.ground, trim)
         self.upsets = UpsetWatch(tuned.tuning, self.model.period)
         self.reserve = ReserveWatch(settings, airframe)
+        self.rate_loop = RateLoop(settings, airframe, tuned.tuning.dead_time)
+        self.position_loops = PositionLoops(settings, airframe)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
 
     def margins(self, motion: Motion, *, best_effort: bool = False) -> dict[str, float]:

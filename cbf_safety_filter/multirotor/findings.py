@@ -1,4 +1,4 @@
-"""What the filter can find wrong with its state or its vehicle."""
+"""What the filter can find wrong with its state, its command or its vehicle."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ class Finding(str, Enum):
     LATE_STATE = "state older than its stamp"
     NO_ROOM = "the position's doubt leaves no room"
     THRUST_RESERVE = "thrust reserve"
+    BAD_NOMINAL = "unusable nominal command"
 
 
 Findings = Mapping[Finding, str]

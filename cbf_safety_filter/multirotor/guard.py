@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import Array1
+import numpy as np
+
 from cbf_safety_filter.multirotor.blind_tick import blind_tick
+from cbf_safety_filter.multirotor.commands.nominal import Order
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.cruise import cruise
 from cbf_safety_filter.multirotor.design import Design
@@ -22,6 +24,7 @@ from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estima
 from cbf_safety_filter.multirotor.sensing.screen import OUTSIDE, RESET_TIME
 from cbf_safety_filter.multirotor.sensing.track import NO_DOUBTS, Doubts, Track
 from cbf_safety_filter.multirotor.situation import situation
+from cbf_safety_filter.multirotor.steering import ADRIFT, Helm, steer
 from cbf_safety_filter.multirotor.tick import Answer, tick
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance
@@ -34,6 +37,8 @@ _AGREES_WELL = 0.25
 """The share of the slip allowed that noise seldom passes."""
 _YOUNG_FLIGHT = 0.5
 """Seconds in the air in which the trim is learnt so fast that any fault of the state is in it."""
+_YOUNG_ON_BOARD = 1.0
+"""Seconds in which that trim rings with a stiff autopilot, which would pass for a late state."""
 _UNSEEN_SPIN = 2.0
 """The rad/s commanded in a gap at which a wrong inertia soon leaves a few degrees of error."""
 _OVERTURNED = -0.5
@@ -54,6 +59,7 @@ class Watch(NamedTuple):
     """Seconds for which the doubt has left no room."""
     sound: Estimate = NOTHING_LEARNT
     """What had been learnt when the twist last agreed well with the poses."""
+    helm: Helm = ADRIFT
 
     def blinded(self, track: Track, memory: Memory) -> Watch:
         """Return the watch after a tick with no state. Once down, any state is a first one."""
@@ -74,10 +80,10 @@ def guard(
     sample: Sample,
     age: float,
     elapsed: float,
-    command: Array1 | None,
+    order: Order | None,
 ) -> tuple[Memory, Watch, Answer, dict[Finding, str]]:
-    """Answer a command, given a sample that is said to be ``age`` seconds old."""
-    track, lateness, window, obeyed, cramped, sound = watch
+    """Answer an order, given a sample that is said to be ``age`` seconds old."""
+    track, lateness, window, obeyed, cramped, sound, helm = watch
     (measured, std), behind = sample, design.settings.delay + lateness.seconds
     found: dict[Finding, str] = {}
 
@@ -88,7 +94,7 @@ def guard(
     if ordinary := measured and design.screen.pass_on(track, measured, age, elapsed, widest):
         track = ordinary
     else:
-        now = situation(design, memory, track, elapsed, behind, command)
+        now = situation(design, memory, track, elapsed, behind, order)
         track = design.screen.weigh(track.older(elapsed, elapsed), measured, age, widest, now)
     motion, age, _, _, silence, agreement, doubts = track
     if motion is None:
@@ -109,7 +115,7 @@ def guard(
             memory = memory._replace(estimate=_unlearnt(memory.estimate, sound, doubts))
             lateness = Lateness() if doubts.angular.rough else lateness
         if not obeyed and memory.phase.mode in _FLOWN and _is_a_guess(design, memory, track):
-            command = None  # A pilot who needs stopping gets no second try.
+            order = None  # A pilot who needs stopping gets no second try.
 
     # Is there room to fly?
     doubt, no_room = design.leeway.steady, ""
@@ -119,13 +125,20 @@ def guard(
     if no_room:
         found[Finding.NO_ROOM] = no_room
     if memory.phase.mode not in AIRBORNE:
-        command = None if _must_stay_down(design, memory, motion, found) else command
+        order = None if _must_stay_down(design, memory, motion, found) else order
     elif cramped > _NO_ROOM_TIME:
         memory = memory._replace(phase=memory.phase.after(Event.LAND))
 
+    # Which thrusts does the order stand for?
+    ago = min(age, MEMORY) + behind
+    if type(order) is np.ndarray and not design.rate_loop.on_board:
+        helm = Helm(None, order)
+    else:
+        memory, helm = steer(design, memory, helm, order, motion, ago, elapsed)
+
     # If the position drifts apart from the velocity, either may be the true speed.
-    ago, drift = min(age, MEMORY) + behind, math.hypot(agreement.drift[0], agreement.drift[1])
-    inputs = design, projector, memory, motion, ago, elapsed, (*doubt, drift), command
+    drift = math.hypot(agreement.drift[0], agreement.drift[1])
+    inputs = design, projector, memory, motion, ago, elapsed, (*doubt, drift), helm.thrusts
     memory, answer = cruise(*inputs) or tick(*inputs)
 
     # Are the states as young as they are said to be?
@@ -139,7 +152,7 @@ def guard(
     if lateness.seconds and lateness.is_proven:
         found[Finding.LATE_STATE] = causes.late_cause(lateness.seconds, design.settings.delay)
     obeyed = answer[1] is Status.PASSED
-    return memory, Watch(track, lateness, window, obeyed, cramped, sound), answer, found
+    return memory, Watch(track, lateness, window, obeyed, cramped, sound, helm), answer, found
 
 
 def is_lost(design: Design, track: Track) -> bool:
@@ -200,6 +213,8 @@ def _timed(
     design: Design, memory: Memory, lateness: Lateness, track: Track, span: float
 ) -> tuple[Lateness, Memory]:
     if memory.motors is None or track.sample is None or memory.phase.mode not in _FLOWN:
+        return lateness.after_gap(), memory
+    if design.rate_loop.on_board and memory.estimate.flown < _YOUNG_ON_BOARD:
         return lateness.after_gap(), memory
     ago, derived = track.age + design.settings.delay, track.doubts.angular.spread is not None
     trim = memory.estimate.trusted_trim()

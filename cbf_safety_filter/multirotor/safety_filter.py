@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import copy
 
-from numpy.typing import ArrayLike
-
 from cbf_safety_filter.compiler import load_kernels
 from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor.blind_tick import blind_tick
-from cbf_safety_filter.multirotor.commands.rotors import rotor_command
+from cbf_safety_filter.multirotor.commands.nominal import checked_order
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.guard import Watch, guard
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
@@ -19,7 +18,8 @@ from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.values import Result, State, Status
+from cbf_safety_filter.multirotor.steering import ADRIFT, Helm, as_rates
+from cbf_safety_filter.multirotor.values import Nominal, Rates, Result, State, Status
 from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
 _SHORTEST_TICK = 1e-6
@@ -30,7 +30,7 @@ class SafetyFilter:
     """Keeps a multirotor upright and inside its room, whatever the controller sends.
 
     A filter remembers its commands and learns the disturbances, so it serves one vehicle, and
-    what it returns must be what the motors get. Building one tunes it, or raises ``ConfigError``.
+    what it returns must be what the vehicle gets. Building one tunes it, or raises ``ConfigError``.
     With numba, the first one in a process also loads the compiled step, or compiles it.
     """
 
@@ -95,18 +95,19 @@ class SafetyFilter:
     def step(
         self,
         state: State,
-        nominal: ArrayLike | None,
+        nominal: Nominal | None,
         age: float = 0.0,
         *,
         elapsed: float | None = None,
         dated: bool = True,
     ) -> Result:
-        """Return the thrusts to send. Call it once per period.
+        """Return the command to send. Call it once per period.
 
-        ``nominal`` is each rotor's thrust in newtons; anything else counts as no command. ``age``
-        is how old ``state`` is, and ``elapsed`` the time since the last step if that was not one
-        period, both in seconds. Clear ``dated`` while their clock does not keep pace with the
-        vehicle. A state that is not finite raises ``StateError``, and changes nothing.
+        ``nominal`` is each rotor's thrust in newtons, a ``Rates``, an ``Attitude`` or a
+        ``Setpoint``; anything else counts as no command. ``age`` is how old ``state`` is, and
+        ``elapsed`` the time since the last step if that was not one period, both in seconds. Clear
+        ``dated`` while their clock does not keep pace with the vehicle. A state that is not finite
+        raises ``StateError``, and changes nothing.
         """
         design, watch = self._design, self._watch if dated else self._watch.undated()
         sample, age = checked(state), seconds("age", age, 0.0)
@@ -115,15 +116,22 @@ class SafetyFilter:
         span = (
             design.model.period if elapsed is None else seconds("elapsed", elapsed, _SHORTEST_TICK)
         )
-        command, clipped = rotor_command(nominal, design.airframe)
+        order, clipped, trouble = checked_order(nominal, design.airframe)
         self._memory, self._watch, (thrusts, status, active), found = guard(
-            design, self._projector, self._memory, watch, sample, age, span, command
+            design, self._projector, self._memory, watch, sample, age, span, order
         )
-        if clipped and status is Status.PASSED:
+        helm, rates = self._watch.helm, None
+        if (clipped or helm.clipped) and status is Status.PASSED:
             status, active = Status.FILTERED, "thrust limit"
+        if design.rate_loop.on_board:
+            rates = as_rates(design, self._memory, helm, thrusts)
+            if status is Status.PASSED and isinstance(nominal, Rates):
+                rates = nominal
+        if trouble:
+            found[Finding.BAD_NOMINAL] = trouble
         if self._memory.findings:
             found.update(self._memory.findings)
-        return Result(thrusts.copy(), status, active, found)
+        return Result(thrusts.copy(), status, active, found, rates)
 
     def descend(self) -> Result:
         """Brake by dead reckoning, and then descend. Call it for ``step`` while the state is lost.
@@ -135,7 +143,9 @@ class SafetyFilter:
             design, self._projector, self._memory, period
         )
         self._watch = self._watch.blinded(track.older(period, period), self._memory)
-        return Result(thrusts.copy(), status, active)
+        on_board = design.rate_loop.on_board
+        rates = as_rates(design, self._memory, ADRIFT, thrusts) if on_board else None
+        return Result(thrusts.copy(), status, active, {}, rates)
 
     def take_over(self, previous: SafetyFilter) -> None:
         """Carry on another filter's flight, as after a change of settings.
@@ -144,7 +154,8 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         self._memory = carry_over(previous._memory, previous._design, self._design)
-        self._watch = previous._watch._replace(sound=self._memory.estimate)
+        helm = Helm(previous._watch.helm.loops)  # The rest is of the old model's motors.
+        self._watch = previous._watch._replace(sound=self._memory.estimate, helm=helm)
         if previous.settings.delay != self.settings.delay:
             self._watch = self._watch._replace(lateness=Lateness())
         if previous._design.sensor_offset != self._design.sensor_offset:

@@ -60,6 +60,27 @@ class Uncertainty:
     """Metres by which the centre of mass may be off. With None, a share of the arm."""
     motor_mismatch: float = 0.15
     position_bias: float = 0.0
+    autopilot_gain: tuple[float, ...] = (0.7, 1.4)
+    """The least and the most that the rate loop on board may have of its stated gain."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AutopilotGains:
+    """The loops above the rotors. The defaults are PX4's; a pair is horizontal, then vertical."""
+
+    rate_time_constant: tuple[float, ...] = (0.05, 0.05, 0.25)
+    """The error in a body rate over the angular acceleration that is asked for, by axis."""
+    attitude_gain: tuple[float, ...] = (6.5, 6.5, 2.8)
+    yaw_weight: float = 0.4
+    max_rate_deg: tuple[float, ...] = (220.0, 220.0, 200.0)
+    position_gain: tuple[float, ...] = (0.95, 1.0)
+    velocity_gain: tuple[float, ...] = (1.8, 4.0)
+    velocity_integral: tuple[float, ...] = (0.4, 2.0)
+    velocity_derivative: tuple[float, ...] = (0.2, 0.0)
+    max_speed: tuple[float, ...] = (12.0, 3.0, 1.5)
+    """Horizontal, up and down."""
+    max_tilt_deg: float = 45.0
+    take_off_time: float = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,3 +95,6 @@ class Settings:
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     start_on_ground: bool = False
     state_timeout: float = 0.2
+    output: str = "rotors"
+    """Or ``rates``, for a vehicle whose autopilot keeps its rate loop."""
+    autopilot: AutopilotGains = field(default_factory=AutopilotGains)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.commands.nominal import Order, total_thrust
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE
@@ -23,7 +23,7 @@ def situation(
     track: Track,
     elapsed: float,
     behind: float,
-    command: Array1 | None,
+    order: Order | None,
 ) -> Situation:
     """``behind`` is the time from a state of no age to the arrival of the next command."""
     motors, sent, least = memory.motors, memory.sent, _CANNOT_LIFT * design.airframe.weight
@@ -31,7 +31,7 @@ def situation(
         motors, sent = first_motors(design, memory.phase)
     # One sample does not show that a vehicle flies, if its pilot does not ask it to.
     airborne = memory.phase.mode in AIRBORNE
-    asked = command is not None and sum(command.tolist()) >= least
+    asked = total_thrust(order, design.airframe.weight) >= least
     if not track.doubts.confirmed:
         resting = not asked
     else:

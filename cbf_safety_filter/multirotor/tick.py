@@ -140,8 +140,10 @@ def _stand(
     low = ground.is_low(motion, command)
     if low and (not phase.lifting or ground.is_still(motion)):
         harmless = phase.mode is Mode.UNSURE and min(design.margins(motion).values()) > ROOM_TO_FALL
-        status = Status.PASSED if harmless else Status.GROUNDED
-        return course._replace(placement=None, upset=None), (command, status, "")
+        answer = command, Status.PASSED if harmless else Status.GROUNDED, ""
+        if phase.mode is Mode.UNSURE and (even := design.balance.evened(command)) is not None:
+            answer = even, Status.FILTERED if harmless else Status.GROUNDED, "tilt"
+        return course._replace(placement=None, upset=None), answer
     if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
         return course, (idle, Status.GROUNDED, "tilt")  # It has fallen over.
     _, course, (thrusts, status, active) = _fly(

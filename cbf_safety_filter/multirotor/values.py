@@ -26,6 +26,48 @@ class State:
     """The estimator's own doubt along x, y and z. Three times it is kept as margin."""
 
 
+@dataclass(frozen=True)
+class Rates:
+    """A command of thrust and body rates."""
+
+    thrust: float
+    """Newtons in all."""
+    angular_velocity: ArrayLike
+    """In the body frame, in rad/s."""
+
+
+@dataclass(frozen=True)
+class Attitude:
+    """A command of thrust and an orientation."""
+
+    thrust: float
+    """Newtons in all."""
+    orientation: ArrayLike
+    """A unit quaternion, as in ``State``."""
+    yaw_rate: float = 0.0
+    """About the world's z axis, in rad/s. It is fed forward."""
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """A command of where to be, or how to move, in the world. None or NaN leaves an entry free.
+
+    Each axis needs a value at some level, and x and y go together. Lower levels are fed forward.
+    """
+
+    position: ArrayLike | None = None
+    velocity: ArrayLike | None = None
+    acceleration: ArrayLike | None = None
+    """Without gravity."""
+    yaw: float | None = None
+    """Radians, anticlockwise from the world's x axis."""
+    yaw_rate: float | None = None
+
+
+Nominal = ArrayLike | Rates | Attitude | Setpoint
+"""What a controller may send. An array holds each rotor's thrust in newtons."""
+
+
 class Status(Enum):
     """What the filter did with the nominal command."""
 
@@ -48,9 +90,19 @@ class Result:
     """The outcome of one step."""
 
     thrusts: NDArray[np.float64]
-    """One thrust for each rotor, in newtons, within the vehicle's limits."""
+    """One thrust for each rotor, in newtons, within the vehicle's limits.
+
+    With ``output: rates``, they are what the autopilot is expected to make of the command.
+    """
     status: Status
     active: str = ""
     """The constraint that the nominal command broke the most, such as "west wall 2" or "tilt"."""
     faults: Findings = field(default_factory=dict)
-    """What is wrong with the state or the vehicle: each name, with its likely cause and mend."""
+    """What is wrong with the state, the command or the vehicle: its name, likely cause and mend."""
+    rates: Rates | None = None
+    """Set with ``output: rates``."""
+
+    @property
+    def command(self) -> NDArray[np.float64] | Rates:
+        """What to send: the thrusts, or with ``output: rates``, a ``Rates``."""
+        return self.thrusts if self.rates is None else self.rates

@@ -11,15 +11,20 @@ from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.multirotor import Result, SafetyFilter
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links import link_class
-from cbf_safety_filter.ros.node.live_config import LiveConfig
+from cbf_safety_filter.ros.node.live_config import LiveConfig, filter_for
 from cbf_safety_filter.ros.node.markers import Markers
-from cbf_safety_filter.ros.node.messages import fill_thrusts
+from cbf_safety_filter.ros.node.messages import fill_command
+from cbf_safety_filter.ros.node.nominal import subscribe_to_nominals
+from cbf_safety_filter.ros.node.pacer import Pacer
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME, read_config
 from cbf_safety_filter.ros.node.reporter import Reporter
-from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.node.runtime import StoppableNode, period_ns, run
 from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.controller import Command
+from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.rotation import Quaternion
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 from cbf_safety_filter.ros.supervision.timing import Timeline
 
@@ -27,12 +32,12 @@ _CHORES_EVERY_S = 0.1
 
 
 class FilterNode(StoppableNode):
-    """Publishes ``safe_thrusts`` at a fixed rate."""
+    """Publishes ``safe_thrusts`` or ``safe_rates`` at a fixed rate, unless it only watches."""
 
     def __init__(self) -> None:
         super().__init__(FILTER_NAME)
         config = read_config(self, self.get_name())
-        safety = SafetyFilter(config)
+        safety, watching = filter_for(config), config.node.watch
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         if self.get_parameter("use_sim_time").value:
             clock = self.get_clock()
@@ -42,23 +47,36 @@ class FilterNode(StoppableNode):
             timeline = Timeline(time.time, time.monotonic, 1.0 / config.rate)
         self._supervisor = supervisor = Supervisor(safety, config.node, timeline)
         self._waiting = Waiting(self)
-        self._link = link_class(config.node.link)(self, supervisor, self._waiting)
+        self._link = link_class(config.node.link, watching=watching)(
+            self, supervisor, self._waiting
+        )
         self._reporter = Reporter(self, supervisor)
         self._markers = Markers(self, supervisor)
         self._result: Result | None = None
         self._message = Float64MultiArray()
-        self._output = self.create_publisher(Float64MultiArray, "safe_thrusts", 10)
-        self.create_subscription(Float64MultiArray, "nominal_thrusts", self._on_nominal, NEWEST)
-        self.create_service(Trigger, "land", self._land)
-        self.create_service(Trigger, "resume", self._resume)
+        self._output = None
+        if not watching:
+            topic = "safe_rates" if config.output == "rates" else "safe_thrusts"
+            self._output = self.create_publisher(Float64MultiArray, topic, 10)
+            self.create_service(Trigger, "land", self._land)
+            self.create_service(Trigger, "resume", self._resume)
+        self._topics_heard: set[str] = set()
+        self._nominals = subscribe_to_nominals(
+            self, self._on_nominal, supervisor.reject_nominal, self._orientation
+        )
         self._live_config = LiveConfig(self, config, supervisor, self._waiting)
-        if not self._link.drive(self._tick):
+        if self._link.drive(self._tick):
+            pass
+        elif timeline.simulated:
             # rclpy rounds the period down to whole nanoseconds.
             self.create_timer((period_ns(config.rate) + 0.5) * 1e-9, self._tick, clock=clock)
+        else:
+            self._link.on_arrival = Pacer(self, steady, 1.0 / config.rate, self._tick).on_arrival
         self.create_timer(_CHORES_EVERY_S, self._do_chores, clock=steady)
         for warning in config.room.warnings:
             self.get_logger().warning(warning)
-        self.get_logger().info(f"filtering at {config.rate:g} Hz on the {config.node.link} link")
+        doing = "watching, and sending nothing," if watching else "filtering"
+        self.get_logger().info(f"{doing} at {config.rate:g} Hz on the {config.node.link} link")
 
     def wind_down(self) -> bool:
         """Bring the vehicle to where it can be let go of, and tell whether it is there."""
@@ -67,18 +85,32 @@ class FilterNode(StoppableNode):
     def close(self) -> None:
         """Let go of the vehicle."""
         self._link.close()
+        self._reporter.close()
 
-    def _on_nominal(self, message: Float64MultiArray) -> None:
-        self._supervisor.on_nominal(message.data)
+    def _orientation(self) -> Quaternion | None:
+        sample = self._supervisor.sample
+        return None if sample is None else sample.orientation
+
+    def _on_nominal(self, nominal: Command, topic: str) -> None:
+        self._supervisor.on_nominal(nominal, topic)
+        self._link.on_arrival(True)
+        self._topics_heard.add(topic)
 
     def _tick(self) -> None:
         self._result = result = self._link.tick()
         if result is not None:
-            self._output.publish(fill_thrusts(self._message, result.thrusts.tolist()))
+            if self._output is not None:
+                command = result.rates or result.thrusts.tolist()
+                self._output.publish(fill_command(self._message, command))
             self._reporter.count(result)
 
     def _do_chores(self) -> None:
         self._waiting.poll()
+        while self._topics_heard:
+            name = self._nominals[self._topics_heard.pop()].topic_name
+            if (count := self.count_publishers(name)) > 1:
+                cause = f"{name} has {count} publishers. Keep one"
+                self._supervisor.faults.note(Fault.TWO_CONTROLLERS, cause)
         self._reporter.report(self._result, self._link.describe())
         self._markers.publish(self._result)
 

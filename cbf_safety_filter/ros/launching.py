@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import shlex
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, RegisterEventHandler, Shutdown
+from launch.event_handlers import OnProcessIO
+from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.ros.links.px4.topics import READY, program_remaps
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME
 from cbf_safety_filter.shipped import shipped_file
 
@@ -31,8 +35,32 @@ def common_arguments() -> list[Any]:
     """Declare the arguments that ``Nodes`` reads."""
     return [
         DeclareLaunchArgument("namespace", default_value="", description="Namespace of the nodes."),
+        DeclareLaunchArgument(
+            "output",
+            default_value="from_config",
+            choices=["from_config", "rotors", "rates"],
+            description="What the vehicle is sent. With a program, rates unless the file says.",
+        ),
         switch("rviz", False, "Show the room and the vehicle in RViz."),
     ]
+
+
+def filter_arguments() -> list[Any]:
+    """Declare the arguments that ``Nodes.filter`` reads."""
+    return [
+        DeclareLaunchArgument(
+            "program",
+            default_value="",
+            description="Command of a PX4 offboard program, to be started behind the filter.",
+        ),
+        switch("watch", False, "Send the vehicle nothing, and report when the filter would act."),
+    ]
+
+
+def chosen_output(context: Any) -> dict[str, object]:
+    """Return the parameter that the ``output`` argument sets, if it was given."""
+    output = context.launch_configurations["output"]
+    return {} if output == "from_config" else {"output": output}
 
 
 def is_on(context: Any, name: str) -> bool:
@@ -88,6 +116,7 @@ class Nodes:
         self._namespace = "/" + (namespace or context.launch_configurations["namespace"]).strip("/")
         self._rviz = is_on(context, "rviz")
         parameters = read_parameters(self._path, FILTER_NAME, self._namespace)
+        self._states_output = "output" in parameters
         self.config: Config = config_from_parameters({**parameters, **self._changes})
 
     def node(self, executable: str, parameters: Mapping[str, object], **options: Any) -> Any:
@@ -107,6 +136,34 @@ class Nodes:
             output="screen",
             **options,
         )
+
+    def filter(self, context: Any, parameters: Mapping[str, object], **options: Any) -> list[Any]:
+        """Return the filter's node, and any ``program``, which starts once that is ready."""
+        arguments, given = context.launch_configurations, {**parameters, **chosen_output(context)}
+        try:
+            words = shlex.split(arguments["program"])
+        except ValueError as error:
+            raise ConfigError(f"program:={arguments['program']}: {error}.") from None
+        if words and not self._states_output:
+            given.setdefault("output", "rates")
+        if is_on(context, "watch"):
+            given["watch"] = True
+        node, settings = self.node("safety_filter_node", given, **options), self.config.node
+        if not words:
+            return [node]
+        if settings.link != "px4" or settings.watch or "watch" in given:
+            raise ConfigError(
+                "program:= needs link: px4, and no watch. Start the program yourself."
+            )
+        words += program_remaps(self._namespace, settings.px4.namespace)
+        command = [TextSubstitution(text=word) for word in words]
+        waiting = [ExecuteProcess(name="program", cmd=command, output="screen")]
+
+        def on_output(event: Any) -> Any:
+            return waiting.pop() if waiting and READY.encode() in event.text else None
+
+        handler = OnProcessIO(target_action=node, on_stdout=on_output, on_stderr=on_output)
+        return [RegisterEventHandler(handler), node]
 
     def viewers(self) -> list[Any]:
         """Return RViz if it was asked for. Start it first, so that its absence stops the launch."""

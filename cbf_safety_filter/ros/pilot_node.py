@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.node.messages import fill_thrusts, read_odometry, seconds
+from cbf_safety_filter.ros.node.messages import fill_command, read_odometry, seconds
 from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
 from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, run
 from cbf_safety_filter.sim import Motion, Pilot, Rammer, RandomThrusts, Tracker
@@ -62,8 +62,8 @@ class PilotNode(StoppableNode):
             self._first_stop, self._began = None, self._time
         pilot: Pilot = self._take_off if self._first_stop else self._pilot
         thrusts = pilot(self._time - self._began, motion)
-        if thrusts is not None:
-            self._output.publish(fill_thrusts(self._message, thrusts))
+        if isinstance(thrusts, Sequence):
+            self._output.publish(fill_command(self._message, thrusts))
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -1,7 +1,8 @@
-"""The embedded simulator as a node: thrusts in, ``odom`` and ``/clock`` out."""
+"""The embedded simulator as a node: commands in, ``odom`` and ``/clock`` out."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import sys
 import time
@@ -15,11 +16,17 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.commands.numbers import UnusableCommandError
 from cbf_safety_filter.ros.node.messages import OdometryWriter, stamp_at
+from cbf_safety_filter.ros.node.nominal import UNHURRIED, read_rates, subscribe_to_nominals
 from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
 from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, period_ns, run
+from cbf_safety_filter.ros.supervision.controller import Command
+from cbf_safety_filter.ros.supervision.rotation import Quaternion
 from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.sim import Conditions, Motion, Plant
+from cbf_safety_filter.sim.plant.conditions import Tune
+from cbf_safety_filter.sim.plant.firmware import Order
 from cbf_safety_filter.sim.scenarios import crossing
 
 _DRAG_PER_S = 0.12  # The x500's rotor drag, divided by its mass.
@@ -29,16 +36,16 @@ _PATIENCE_S = 2.0
 
 
 class SimulatorNode(StoppableNode):
-    """Holds the vehicle still until the first thrusts come, then flies it.
+    """Holds the vehicle still until the first command comes, then flies it.
 
-    In lockstep, a step sends ``odom``, waits for ``nominal_thrusts``, sends ``/clock`` and waits
-    for ``safe_thrusts``. A busy machine then slows the flight, and at worst makes the filter
-    read a nominal command one step late.
+    In lockstep, a step sends ``odom``, waits for the nominal command, sends ``/clock`` and waits
+    for the safe one. A busy machine then slows the flight, and at worst makes the filter read a
+    nominal command one step late. Nothing waits for a velocity or a pose.
     """
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        self._filtered = option(self, "filtered", True, "Obey safe_thrusts, not nominal_thrusts.")
+        self._filtered = option(self, "filtered", True, "Obey the filter, not the controller.")
         self._lockstep = option(
             self, "lockstep", False, "Wait for the controller and the filter to answer each odom."
         )
@@ -56,13 +63,15 @@ class SimulatorNode(StoppableNode):
             raise ConfigError(f"record = {record!r}: {error.strerror}. Name a new file.") from None
 
         motion = Motion.level(*(start or crossing(config)[0][:3]), math.radians(yaw_deg))
-        self._plant = Plant(config, motion, Conditions(drag=_DRAG_PER_S))
+        roll, pitch, yaw = config.autopilot.rate_time_constant
+        tune = Tune(time_constants=(roll, pitch, yaw))
+        self._plant = Plant(config, motion, Conditions(drag=_DRAG_PER_S, tune=tune))
         self._period_ns = self._time_ns = period_ns(config.rate)
         self._steps, self._last_step = 0, math.ceil(duration * config.rate) or math.inf
         self._rows: list[list[float]] = []
         self._rotors = len(config.vehicle.rotor_x)
         self._nominal = [math.nan] * self._rotors
-        self._thrusts: list[float] | None = None
+        self._command: Command | None = None
         self._awaited, self._asked_at = "nominal", time.monotonic()
         self._silent: set[str] = set()
         self._paced, self._due = paced or not self._lockstep, True
@@ -70,9 +79,10 @@ class SimulatorNode(StoppableNode):
         self._writer = OdometryWriter(config.node)
         self._odom = self.create_publisher(Odometry, "odom", 10)
         self._clock_publisher = self.create_publisher(ClockMessage, "/clock", 10)
-        self.create_subscription(Float64MultiArray, "nominal_thrusts", self._on_nominal, NEWEST)
+        subscribe_to_nominals(self, self._on_nominal, self._on_any_nominal, self._orientation)
         if self._filtered:
             self.create_subscription(Float64MultiArray, "safe_thrusts", self._on_safe, NEWEST)
+            self.create_subscription(Float64MultiArray, "safe_rates", self._on_safe_rates, NEWEST)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         if self._paced:
             self.create_timer(1.0 / config.rate, self._on_period, clock=steady)
@@ -88,16 +98,35 @@ class SimulatorNode(StoppableNode):
             with self._file as file:
                 np.savez(file, motion=motion, nominal=nominal, thrusts=thrusts)
 
-    def _on_nominal(self, message: Float64MultiArray) -> None:
-        complete = len(message.data) == self._rotors
-        self._nominal = list(message.data) if complete else [math.nan] * self._rotors
+    def _orientation(self) -> Quaternion:
+        return self._plant.motion[6:10]
+
+    def _on_nominal(self, nominal: Command, topic: str) -> None:
+        self._nominal = [math.nan] * self._rotors
+        if not isinstance(nominal, Order):
+            nominal = self._nominal = (
+                list(nominal) if len(nominal) == self._rotors else self._nominal
+            )
         if not self._filtered:
-            self._thrusts = self._nominal
-        self._heard("nominal")
+            self._command = nominal
+        self._on_any_nominal("", topic)
+
+    def _on_any_nominal(self, _: str, topic: str) -> None:
+        if topic not in UNHURRIED:
+            self._heard("nominal")
+        elif "nominal" not in self._silent:
+            self._silent.add("nominal")
+            if self._lockstep and self._awaited == "nominal":
+                self._move_on()
 
     def _on_safe(self, message: Float64MultiArray) -> None:
         if len(message.data) == self._rotors:
-            self._thrusts = list(message.data)
+            self._command = list(message.data)
+        self._heard("safe")
+
+    def _on_safe_rates(self, message: Float64MultiArray) -> None:
+        with contextlib.suppress(UnusableCommandError):
+            self._command = read_rates(message.data)
         self._heard("safe")
 
     def _heard(self, source: str) -> None:
@@ -132,17 +161,17 @@ class SimulatorNode(StoppableNode):
         """Repeat a message that may have been lost, and give up on a node that has gone."""
         waited = time.monotonic() - self._asked_at
         # In flight, a second answer to a repeat would be taken for the next step's.
-        hurry = self._thrusts is None or self._awaited in self._silent
+        hurry = self._command is None or self._awaited in self._silent
         if waited < (_CHECK_S if hurry else _REPEAT_S) or not self._awaited:
             return
         self._send_odom()
-        if self._thrusts is None:
+        if self._command is None:
             # A filter that had no state yet at this time will not tick until the next.
             if self._awaited == "safe" and waited > _REPEAT_S:
                 self._step()
         elif waited > _PATIENCE_S or self._awaited in self._silent:
             if self._awaited not in self._silent:
-                self.get_logger().warning(f"{self._awaited}_thrusts is silent; flying on")
+                self.get_logger().warning(f"the {self._awaited} command is silent; flying on")
             self._silent.add(self._awaited)
             self._move_on()
         elif self._awaited == "safe":
@@ -151,10 +180,11 @@ class SimulatorNode(StoppableNode):
     def _step(self) -> None:
         if self.finished:
             return
-        if self._thrusts is not None:
+        if self._command is not None:
             if self._file is not None:
-                self._rows.append([*self._plant.motion, *self._nominal, *self._thrusts])
-            self._plant.command(self._thrusts)
+                given = self._plant.thrusts if isinstance(self._command, Order) else self._command
+                self._rows.append([*self._plant.motion, *self._nominal, *given])
+            self._plant.command(self._command)
             self._plant.advance()
             self._steps += 1
             self.finished = self._steps >= self._last_step

@@ -5,7 +5,7 @@ from cbf_safety_filter.sim.loop import Pilot, fly
 from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
 from cbf_safety_filter.sim.pilots.tracker import Tracker
 from cbf_safety_filter.sim.pilots.trimmed import Trimmed
-from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Gust, Jump, Legs
+from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Gust, Jump, Legs, Tune
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant
 from cbf_safety_filter.sim.plant.sensor import Sensor
@@ -27,5 +27,6 @@ __all__ = [
     "StateFault",
     "Tracker",
     "Trimmed",
+    "Tune",
     "fly",
 ]

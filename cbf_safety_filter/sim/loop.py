@@ -13,12 +13,14 @@ from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Result, State
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.firmware import Order
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant
 from cbf_safety_filter.sim.plant.sensor import Sensor
 
-Pilot = Callable[[float, Motion], Sequence[float] | None]
-"""From the time and the measured motion to a thrust for each rotor, or None for silence."""
+Command = Sequence[float] | Order
+Pilot = Callable[[float, Motion], Command | None]
+"""From the time and the measured motion to a command of any kind, or None for silence."""
 
 
 class Filter(Protocol):
@@ -33,7 +35,11 @@ class Body(Protocol):
     motion: Motion
     touchdown_speeds: list[float]
 
-    def command(self, thrusts: Sequence[float]) -> None: ...
+    @property
+    def thrusts(self) -> list[float]:
+        """What each rotor gives now. It is read only under a command above the rotors."""
+
+    def command(self, thrusts: Command) -> None: ...
 
     def advance(self) -> Motion: ...
 
@@ -65,7 +71,7 @@ def close_loop(
     pilot: Pilot,
     safety: Filter | None,
     duration: float,
-    is_over: Callable[[Sequence[float]], bool] | None = None,
+    is_over: Callable[[Command], bool] | None = None,
 ) -> Flight:
     """``fly``, for a caller that has built the plant and the sensor itself.
 
@@ -77,23 +83,24 @@ def close_loop(
     for tick in range(max(round(duration * settings.rate), 1)):
         measured, _ = sensor.read(plant.motion)
         nominal = pilot(tick / settings.rate, measured)
-        command = (
-            tuple(nominal) if nominal is not None and len(nominal) == len(silence) else silence
-        )
+        given: Sequence[float] = silence
+        if nominal is not None and not isinstance(nominal, Order) and len(nominal) == len(silence):
+            given = tuple(nominal)
         motions.append(plant.motion)
-        nominals.append(command)
+        nominals.append(given)
+        order = nominal if isinstance(nominal, Order) else None
         if safety is not None:
             state, age = sensor.told()
             result = safety.step(state, nominal, age)
             if result.faults:
                 faults.update(result.faults)
-            command = result.thrusts.tolist()
+            given, order = result.thrusts.tolist(), result.rates
             statuses.append(result.status)
             active.append(result.active)
-        commands.append(command)
-        plant.command(command)
+        commands.append(given if order is None else plant.thrusts)
+        plant.command(given if order is None else order)
         plant.advance()
-        if is_over is not None and is_over(command):
+        if is_over is not None and is_over(given if order is None else order):
             break
     vehicle = settings.vehicle
     thrusts = np.array(commands, dtype=np.float64)

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from fault_bench import EPOCH
 
+from cbf_safety_filter import Rates
 from cbf_safety_filter.sim import Plant, Tracker
 
 ALTITUDE, POSITION, HOLD, DESCEND, OFFBOARD, LAND = 1, 2, 4, 12, 14, 18
@@ -85,6 +86,8 @@ class Autopilot:
         self._inbox, self._outbox, self._queue, self._credit = [], [], deque(), 0.0
         for name in ("actuator_motors", "offboard_control_mode", "vehicle_thrust_setpoint"):
             graph.listeners[f"{prefix}/in/{name}"].append(getattr(self, f"_on_{name}"))
+        self.levels, self.rates, self.rate_modes = [], Rates(0.0, (0.0, 0.0, 0.0)), []
+        graph.listeners[f"{prefix}/in/vehicle_rates_setpoint"].append(self._on_rates)
         graph.listeners[f"{prefix}/in/vehicle_command"].append(self._on_command)
 
     def _on_actuator_motors(self, message):
@@ -95,8 +98,21 @@ class Autopilot:
         self.control, self._overridden = control, True
         self.motor_modes.append(self.mode)
 
+    def _on_rates(self, message):
+        """MulticopterRateControl.cpp. The mixer gives each motor the thrust's share of its range."""
+        assert message.timestamp == 0
+        assert not message.thrust_body[:2].any()
+        assert -1.0 <= message.thrust_body[2] <= 0.0
+        spin = message.roll, -message.pitch, -message.yaw
+        assert all(type(rate) is float and math.isfinite(rate) for rate in spin)
+        self.throttle = -float(message.thrust_body[2])
+        self.rates = Rates(self.rotors * self.motor_law(self.throttle), spin)
+        self.rate_modes.append(self.mode)
+
     def _on_offboard_control_mode(self, message):
-        if message.direct_actuator and not message.position and message.timestamp == 0:
+        flags = [name for name in message.__slots__ if getattr(message, name)]
+        if flags in (["direct_actuator"], ["body_rate"]):
+            self.levels += flags * (flags != self.levels[-1:])
             self.heartbeat_at = self.plant.time
             self._offboard_lost = False  # Commander.cpp checks at once when the signal returns.
 
@@ -197,6 +213,8 @@ class Autopilot:
             self.disarm()
         if self.killed or not self.armed:
             return stopped
+        if self.mode == OFFBOARD and self.levels[-1:] == ["body_rate"]:
+            return self.rates if now - self.armed_at >= SPOOL_UP_S else stopped
         if self.mode == OFFBOARD or overridden:
             # Only PX4's own controllers wait for the spool-up, and only they detect a flip.
             if now - self.armed_at < SPOOL_UP_S:

@@ -1,6 +1,6 @@
 """Stand-ins for px4_msgs, and for the ROS graph between the real link and the fake autopilot."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,7 +24,15 @@ def message_type(fields, version=0, **arrays):
 def px4_msgs(status_version=1):
     return SimpleNamespace(
         ActuatorMotors=message_type("timestamp reversible_flags", control=12),
-        OffboardControlMode=message_type("timestamp position direct_actuator"),
+        OffboardControlMode=message_type(
+            "timestamp position velocity acceleration attitude body_rate thrust_and_torque "
+            "direct_actuator"
+        ),
+        TrajectorySetpoint=message_type(
+            "timestamp yaw yawspeed", position=3, velocity=3, acceleration=3
+        ),
+        VehicleAttitudeSetpoint=message_type("timestamp yaw_sp_move_rate", q_d=4, thrust_body=3),
+        VehicleRatesSetpoint=message_type("timestamp roll pitch yaw", thrust_body=3),
         VehicleThrustSetpoint=message_type("timestamp", xyz=3),
         VehicleCommand=message_type(
             "timestamp command param1 param2 param3 target_system target_component "
@@ -47,6 +55,7 @@ class Graph:
 
     def __init__(self):
         self.listeners, self.advertised = defaultdict(list), set()
+        self.other_publishers = Counter()
 
     def send(self, topic, message):
         self.advertised.add(topic)
@@ -59,6 +68,10 @@ class GraphNode:
 
     def __init__(self, graph, namespace):
         self.graph, self.namespace, self.services, self.timers = graph, namespace, {}, []
+        self.logged, self.publishers = [], []
+
+    def get_logger(self):
+        return SimpleNamespace(info=self.logged.append)
 
     def get_name(self):
         return "cbf_safety_filter"
@@ -70,10 +83,11 @@ class GraphNode:
         return [(name, []) for name in {*self.graph.advertised, *self.graph.listeners}]
 
     def count_publishers(self, name):
-        return int(name in self.graph.advertised)
+        return int(name in self.graph.advertised) + self.graph.other_publishers[name]
 
     def create_publisher(self, _kind, name, _qos):
         topic = name if name.startswith("/") else f"{self.namespace}/{name}"
+        self.publishers.append(topic)
         return SimpleNamespace(
             topic_name=topic,
             publish=lambda message: self.graph.send(topic, message),

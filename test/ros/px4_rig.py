@@ -10,8 +10,8 @@ from fake_px4 import Autopilot
 from fake_ros import Graph, GraphNode, Polling
 from fault_bench import EPOCH, configured
 
-from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.ros.links.px4.link import Px4Link
+from cbf_safety_filter.ros.links import link_class
+from cbf_safety_filter.ros.node.live_config import filter_for
 from cbf_safety_filter.ros.node.messages import read_odometry, seconds
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 from cbf_safety_filter.ros.supervision.timing import Timeline
@@ -59,9 +59,11 @@ class Rig:
     def start_node(self):
         config = self.config
         timeline = Timeline(lambda: EPOCH + self.wall, lambda: self.wall, 1 / config.rate)
-        self.supervisor = Supervisor(SafetyFilter(config), config.node, timeline)
+        self.supervisor = Supervisor(filter_for(config), config.node, timeline)
         self.node = GraphNode(self.graph, self.namespace)
-        self.link = Px4Link(self.node, self.supervisor, Polling())
+        self.link = link_class("px4", watching=config.node.watch)(
+            self.node, self.supervisor, Polling()
+        )
         self._driven = self.link.drive(self._tick)
         if self._driven:
             self.px4.time_sync = None

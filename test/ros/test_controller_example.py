@@ -1,4 +1,4 @@
-"""examples/controller_node.py, flying the simulator's node with and without the filter."""
+"""The examples of controllers, flying the simulator's node with and without the filter."""
 
 from pathlib import Path
 
@@ -20,14 +20,30 @@ def environment(environment):
     return {**environment, "PYTHONPATH": ":".join(paths)}
 
 
-@pytest.mark.parametrize("filtered", [True, False])
-def test_the_example_stays_in_the_room_only_when_filtered(nodes, probe, tmp_path, filtered):
-    common, record = {"config_file": str(HOURGLASS)}, tmp_path / "flight.npz"
-    if filtered:
-        nodes.start(FILTER, probe.namespace, {**common, "use_sim_time": True})
-    nodes.start("controller_node", probe.namespace, {})
+def breaches(nodes, probe, folder, controller, parameters, output):
+    """Fly an example, through a filter with that output or with none."""
+    common, record = {"config_file": str(HOURGLASS)}, folder / "flight.npz"
+    if output:
+        nodes.start(FILTER, probe.namespace, {**common, "use_sim_time": True, "output": output})
+    nodes.start(controller, probe.namespace, parameters)
     flight = {"lockstep": True, "real_time": False, "duration": 2.5, "record": str(record)}
-    simulator = nodes.start(SIMULATOR, probe.namespace, {**common, **flight, "filtered": filtered})
+    simulator = nodes.start(
+        SIMULATOR, probe.namespace, {**common, **flight, "filtered": bool(output)}
+    )
     assert simulator.wait(PATIENCE_S) == 0
     with np.load(record) as arrays:
-        assert bool(Flight(CONFIG, **arrays, statuses=(), active=()).breaches) != filtered
+        flown = Flight(CONFIG, **arrays, statuses=(), active=())
+    assert flown.speed.max() > 1.0
+    return flown.breaches
+
+
+@pytest.mark.parametrize("output", ["rotors", None])
+def test_the_example_stays_in_the_room_only_when_filtered(nodes, probe, tmp_path, output):
+    assert bool(breaches(nodes, probe, tmp_path, "controller_node", {}, output)) != bool(output)
+
+
+@pytest.mark.parametrize("output", ["rates", None])
+@pytest.mark.parametrize("level", ["rates", "attitude", "velocity", "pose"])
+def test_so_does_the_example_of_each_other_kind(nodes, probe, tmp_path, level, output):
+    broken = breaches(nodes, probe, tmp_path, "level_controller_node", {"level": level}, output)
+    assert bool(broken) != bool(output)

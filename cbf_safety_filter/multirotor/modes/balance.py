@@ -26,6 +26,8 @@ _SIZEABLE = 0.25
 """The share under which a false trim leaves the barriers enough torque."""
 _SKIMMING = 0.5
 """m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
+_HARMLESS_TURN = 10.0
+"""rad/s^2. It tips a vehicle by 3 degrees in the tenth of a second that a fall takes to show."""
 _TINY = 1e-9
 """A lift or a bound that stands for none."""
 
@@ -34,7 +36,7 @@ class Balance:
     """``most_trim`` is the angular acceleration about each axis that the imbalance may give."""
 
     def __init__(self, airframe: Airframe, ground: GroundWatch, most_trim: Vector) -> None:
-        self._effects, self._ground = airframe.effects, ground
+        self._airframe, self._effects, self._ground = airframe, airframe.effects, ground
         self._most = [max(most, _TINY) for most in most_trim]
 
     def in_mid_air(self, command: Array1 | None) -> Estimate:
@@ -64,6 +66,13 @@ class Balance:
         return knowing_only(trim)._replace(
             spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
         )
+
+    def evened(self, command: Array1) -> Array1 | None:
+        """Return an idle without its torque, if that would tip a vehicle that is in the air."""
+        lift, roll, pitch, _ = (self._effects @ command).tolist()
+        if math.hypot(roll, pitch) <= _HARMLESS_TURN:
+            return None
+        return self._airframe.allocate(lift, 0.0, 0.0, 0.0)
 
     def is_suspect(self, estimate: Estimate, motion: Motion) -> bool:
         """Whether a standing pilot's trim may be false: at its bound, or turning the vehicle."""

@@ -79,6 +79,12 @@ class GroundWatch:
             and math.hypot(*motion.spin) < self._still_spin
         )
 
+    def is_standing(self, phase: Phase, motion: Motion) -> bool:
+        """Whether the vehicle is on its legs, or this first state will be taken to show that."""
+        if phase.mode is not Mode.START:
+            return phase.mode in (Mode.GROUND, Mode.LANDED)
+        return motion.position[2] < self._floor if phase.on_ground is None else phase.on_ground
+
     def descent_speed(self, asked: float, height: float) -> float:
         """Return how fast to land. Under the floor that is gently, unless there is a hurry."""
         return self._gentle if height < self._floor and asked <= DESCENT_SPEED else asked
@@ -136,11 +142,9 @@ class GroundWatch:
 
     def _begin(self, phase: Phase, motion: Motion, command: Array1 | None) -> Phase:
         height = motion.position[2]
-        if phase.on_ground is not None:
-            event = Event.SEEN_STANDING if phase.on_ground else Event.SEEN_FLYING
-        elif height < self._floor:
+        if self.is_standing(phase, motion):
             event = Event.SEEN_STANDING
-        elif self._is_idle(command) and self._may_be_held(motion):
+        elif phase.on_ground is None and self._is_idle(command) and self._may_be_held(motion):
             event = Event.SEEN_IDLING
         else:
             event = Event.SEEN_FLYING

@@ -37,6 +37,8 @@ class Airframe:
         """Rows: lift, and the angular acceleration about x, y and z, per newton of each rotor."""
         mixer = _most_even_inverse(self.effects)
         self._mixer: list[list[float]] = mixer.tolist()
+        self.turning: Array2 = np.ascontiguousarray(mixer[:, 1:])
+        """Each rotor's thrust for one rad/s^2 about each axis."""
         self.gyroscopic = (jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz
         self.low, self.high = float(vehicle.thrust_min), float(vehicle.thrust_max)
         self.weight = vehicle.mass * GRAVITY
@@ -92,11 +94,31 @@ class Airframe:
         lift = min(lift, *((high - part) / lifting for part, lifting in rotors))
         thrusts = [min(max(part + lifting * lift, low), high) for part, lifting in rotors]
         turning = [row[3] * (yaw - trim[2] * lift / GRAVITY) for row in self._mixer]
-        share = 1.0
-        for thrust, part in zip(thrusts, turning, strict=True):
-            if part:
-                share = min(share, ((high if part > 0.0 else low) - thrust) / part)
+        share = min(self._room_for(thrusts, turning), 1.0)
         return self.clip(f + share * part for f, part in zip(thrusts, turning, strict=True))
+
+    def allocate_at_lift(
+        self, lift: float, roll: float, pitch: float, yaw: float, yaw_share: float
+    ) -> tuple[Array1, bool]:
+        """Return thrusts that give up yaw, then roll and pitch, and whether all was given.
+
+        Yaw takes at most ``yaw_share`` of the room that is left for it.
+        """
+        lifting = [row[0] * lift for row in self._mixer]
+        thrusts = [min(max(f, self.low), self.high) for f in lifting]
+        fits = thrusts == lifting
+        tilting = [row[1] * roll + row[2] * pitch for row in self._mixer]
+        for parts, most in ((tilting, 1.0), ([row[3] * yaw for row in self._mixer], yaw_share)):
+            share = min(most * self._room_for(thrusts, parts), 1.0)
+            thrusts = [f + share * part for f, part in zip(thrusts, parts, strict=True)]
+            fits = fits and share == 1.0
+        return self.clip(thrusts), fits
+
+    def _room_for(self, thrusts: list[float], parts: list[float]) -> float:
+        """Return how many times the parts can be added before a rotor reaches a limit."""
+        rotors = zip(thrusts, parts, strict=True)
+        ends = (((self.high if p > 0.0 else self.low) - f) / p for f, p in rotors if p)
+        return min(ends, default=math.inf)
 
     def clip(self, thrusts: Iterable[float]) -> Array1:
         """Return the thrusts held within the limits."""

@@ -9,6 +9,10 @@ from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Pair, Vector
 
+_LAG_ON_BOARD = 0.7
+"""The share of the motors' lag that is counted on behind an autopilot. Its rate loop's D term cuts
+the lag of the torque, and a model that lags more than the vehicle makes the filter ring."""
+
 
 class Model(NamedTuple):
     """A rigid body driven by rotors whose speed lags its command."""
@@ -23,12 +27,13 @@ class Model(NamedTuple):
 
     @staticmethod
     def of(settings: Settings, airframe: Airframe) -> Model:
+        share = _LAG_ON_BOARD if settings.output == "rates" else 1.0
         return Model(
             airframe.effects,
             airframe.gyroscopic,
             airframe.low,
             airframe.high,
-            float(settings.vehicle.motor_time_constant),
+            share * settings.vehicle.motor_time_constant,
             1.0 / settings.rate,
         )
 

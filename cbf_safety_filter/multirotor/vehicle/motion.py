@@ -107,6 +107,12 @@ def turn_between(start: Quaternion, end: Quaternion) -> Vector:
     return x * scale, y * scale, z * scale
 
 
+def heading(orientation: Quaternion) -> float:
+    """Return the bearing of the body's x axis, anticlockwise from the world's."""
+    x, y, _ = rotor_plane(orientation)[0]
+    return math.atan2(y, x)
+
+
 def to_world(orientation: Quaternion, body: Vector) -> Vector:
     forward, left = rotor_plane(orientation)
     level = added(added(ZERO, forward, body[0]), left, body[1])

@@ -13,14 +13,16 @@ from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 
 class Link(ABC):
-    """Feeds the supervisor with states, and takes its commands to the motors."""
+    """Feeds the supervisor with states, and takes its commands to the vehicle."""
 
     def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
         self._node, self._supervisor, self._waiting = node, supervisor, waiting
+        self.on_arrival: Callable[[bool], None] = lambda _: None
+        """Called last on taking in a state, with False, or a nominal command. It may tick."""
 
     @abstractmethod
     def tick(self) -> Result | None:
-        """Run one period, and return the thrusts in force if the filter is in control."""
+        """Run one period, and return the command in force if the filter is in control."""
 
     @abstractmethod
     def describe(self) -> dict[str, str]:

@@ -15,7 +15,7 @@ from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 
 class PlainLink(Link):
-    """State from ``odom`` or ``pose``. The vehicle must notice if ``safe_thrusts`` stop."""
+    """State from ``odom`` or ``pose``. The vehicle must notice if the commands stop."""
 
     def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
         super().__init__(node, supervisor, waiting)
@@ -25,7 +25,7 @@ class PlainLink(Link):
         self._odom_heard = False
 
     def tick(self) -> Result | None:
-        """Run one period, and return the thrusts to publish."""
+        """Run one period, and return the command to publish."""
         self._supervisor.observe()
         return self._supervisor.command()
 
@@ -39,9 +39,11 @@ class PlainLink(Link):
         self._source, self._odom_heard = self._odom, True
         sample = read_odometry(message, self._supervisor.options)
         self._supervisor.on_state(sample, seconds(message.header.stamp))
+        self.on_arrival(False)
 
     def _on_pose(self, message: PoseStamped) -> None:
         """Poses serve only where there is no odometry: the two may be in different frames."""
         if not self._odom_heard:
             self._source = self._pose
             self._supervisor.on_state(read_pose(message), seconds(message.header.stamp))
+            self.on_arrival(False)

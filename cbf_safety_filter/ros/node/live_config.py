@@ -16,11 +16,12 @@ from rclpy.qos import qos_profile_parameters
 from cbf_safety_filter.config import Config, config_from_parameters, describe
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor import SafetyFilter
+from cbf_safety_filter.multirotor.watcher import Watcher
 from cbf_safety_filter.ros.node.waiting import Waiting
 from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
-_FIXED = ("rate", "link", "frame_id", "twist_frame", "start_on_ground", "px4")
+_FIXED = ("rate", "link", "output", "watch", "frame_id", "twist_frame", "start_on_ground", "px4")
 # The longest that a tick waits for the tuner's thread to give up the interpreter.
 _SWITCH_INTERVAL_S = 5e-5
 
@@ -29,9 +30,14 @@ def _fixed(key: str) -> bool:
     return key.split(".")[0] in _FIXED
 
 
+def filter_for(config: Config) -> SafetyFilter:
+    """Return the filter that a node with this configuration runs."""
+    return Watcher(config) if config.node.watch else SafetyFilter(config)
+
+
 def _tune(parameters: Mapping[str, object]) -> tuple[Config, SafetyFilter]:
     config = config_from_parameters(parameters)
-    return config, SafetyFilter(config)
+    return config, filter_for(config)
 
 
 class LiveConfig:

@@ -1,16 +1,18 @@
-"""Odometry and thrust messages, to and from plain values."""
+"""Odometry and command messages, to and from plain values."""
 
 from __future__ import annotations
 
 from array import array
 from collections.abc import Iterable
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.node_options import NodeOptions
+from cbf_safety_filter.multirotor import Rates
 from cbf_safety_filter.ros.supervision.rotation import inverse, rotate
 from cbf_safety_filter.ros.supervision.sample import Sample, deviations
 
@@ -73,7 +75,9 @@ class OdometryWriter:
         return message
 
 
-def fill_thrusts(message: Float64MultiArray, thrusts: Iterable[float]) -> Float64MultiArray:
-    """Put thrusts in a message, and return it."""
-    message.data = array("d", thrusts)
+def fill_command(message: Float64MultiArray, command: Iterable[float] | Rates) -> Float64MultiArray:
+    """Put thrusts in a message, or a thrust and three body rates, and return it."""
+    if isinstance(command, Rates):
+        command = [command.thrust, *np.asarray(command.angular_velocity).tolist()]
+    message.data = array("d", command)
     return message

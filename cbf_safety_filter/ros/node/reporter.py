@@ -13,6 +13,7 @@ from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.ros.node.messages import stamp_at
 from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.ros.supervision.watch_log import WatchLog
 
 _PUBLISH_EVERY_S = 0.5
 _LOG_STATUS_EVERY_S = 1.0
@@ -21,7 +22,7 @@ _PAUSE_S = 1.0
 
 
 class Reporter:
-    """Call ``count`` on each tick that sends thrusts, and ``report`` a few times a second."""
+    """Call ``count`` on each tick that has a command, and ``report`` a few times a second."""
 
     def __init__(self, node: Node, supervisor: Supervisor) -> None:
         self._node, self._supervisor = node, supervisor
@@ -33,11 +34,25 @@ class Reporter:
         self._logged_at: dict[Fault | None, float] = {}
         self._published_at = -math.inf
         self._clock_seen = (supervisor.timeline.now, time.monotonic())
+        period = 1.0 / supervisor.safety.settings.rate
+        self._watched = WatchLog(period) if supervisor.options.watch else None
 
     def count(self, result: Result) -> None:
         """Add a tick to the totals, so that none is missed between two reports."""
         self._ticks[result.status] += 1
         self._slowest_step = max(self._slowest_step, self._supervisor.step_time)
+        if self._watched is not None:
+            safety = self._supervisor.safety
+            margins = safety.margins() if safety.airborne else {}
+            self._watched.count(result, margins, self._supervisor.timeline.ros_time)
+
+    def close(self) -> None:
+        """Log what was watched."""
+        if self._watched is not None:
+            entries = (
+                f"{key}: {value}" for key, value in self._watched.describe().items() if value
+            )
+            self._node.get_logger().info("; ".join(entries))
 
     def report(self, result: Result | None, link: Mapping[str, str]) -> None:
         """Log what has changed. Publish on a change, and twice a second otherwise."""
@@ -47,6 +62,10 @@ class Reporter:
         status = "WAITING" if result is None else result.status.name
         active = "" if result is None else result.active
         self._log(status, active, faults, now)
+        if self._watched is not None:
+            link = {**link, **self._watched.describe()}
+            for line in self._watched.news():
+                self._node.get_logger().warning(line)
         changed = status != self._status or faults.keys() != self._faults.keys()
         self._status, self._faults = status, faults
         if changed or now - self._published_at >= _PUBLISH_EVERY_S:
@@ -99,7 +118,7 @@ class Reporter:
         status = DiagnosticStatus(
             level=level if ERRORS.isdisjoint(self._faults) else DiagnosticStatus.ERROR,
             name=node.get_fully_qualified_name().lstrip("/"),
-            message="; ".join([self._status, *causes]),
+            message="; ".join([self._status + " (watching only)" * bool(self._watched), *causes]),
             hardware_id=node.get_namespace(),
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )

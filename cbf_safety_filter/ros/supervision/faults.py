@@ -33,6 +33,8 @@ class Fault(Enum):
     RELAXED = "constraints relaxed"
     RECOVERING = "outside the safe set"
     BAD_STATE = "unusable state"
+    TWO_CONTROLLERS = "two controllers"
+    PROGRAM_REFUSED = "the program's request is refused"
     BAD_NOMINAL = "unusable nominal command"
     NOMINAL_SILENT = "nominal command silent"
     NOMINAL_OUT_OF_RANGE = "nominal command out of range"

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor import Finding, Result, SafetyFilter, State, Status
+from cbf_safety_filter.ros.supervision.controller import Command, Controller
 from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
 from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.ros.supervision.timing import Pace, StampReader, Timeline
@@ -31,12 +31,12 @@ class Supervisor:
         self._period = 1.0 / safety.settings.rate
         self._stamps = StampReader(timeline)
         self._state: State | None = None
-        self._nominal: list[float] | None = None
-        self.state_time = self._nominal_time = -math.inf
+        self._controller = Controller(self.faults)
+        self.state_time = -math.inf
         self._tick_time: float | None = None
         self._elapsed: float | None = None
         self._resets: int | None = None
-        self._state_trouble = self._nominal_trouble = ""
+        self._state_trouble = ""
         self._late = self._jumped = False
 
     def on_state(self, sample: Sample, stamp: float, resets: int | None = None) -> None:
@@ -73,20 +73,15 @@ class Supervisor:
         self._state_trouble = cause
         self.faults.note(Fault.BAD_STATE, cause)
 
-    def on_nominal(self, thrusts: Sequence[float]) -> None:
-        """Take a nominal command. A bad one cancels the last good one at once."""
+    def on_nominal(self, nominal: Command, source: str = "") -> None:
+        """Take a nominal command, and the name of where it came from."""
         self.advance()
-        self._nominal, self._nominal_time = None, self.timeline.now
-        vehicle = self.safety.settings.vehicle
-        if len(thrusts) != len(vehicle.rotor_x):
-            self._nominal_trouble = f"it has {len(thrusts)} values, not {len(vehicle.rotor_x)}"
-        elif not all(map(math.isfinite, thrusts)):
-            self._nominal_trouble = "it holds NaN or infinity"
-        else:
-            self._nominal = list(thrusts)
-            # Zero is how a controller says "off", even where the motors idle above it.
-            if min(thrusts) < 0.0 or max(thrusts) > vehicle.thrust_max:
-                self.faults.note(Fault.NOMINAL_OUT_OF_RANGE, "it is filtered like any other")
+        self._controller.take(nominal, source, self.timeline.now, self.safety.settings.vehicle)
+
+    def reject_nominal(self, cause: str, source: str = "") -> None:
+        """Record that a command came which cannot be used. It cancels the last one."""
+        self.advance()
+        self._controller.refuse(cause, source, self.timeline.now)
 
     def observe(self, *, armed: bool = True) -> None:
         """Begin a tick: read the time, and judge whether the inputs are fresh.
@@ -107,13 +102,14 @@ class Supervisor:
         excused, self._late = late and not self._late, late
         self.state_age = max(0.0, now - self.state_time)
         self.state_fresh = self.state_age <= options.state_timeout or (excused and self.state_fresh)
-        self.nominal_fresh = self._nominal is not None and (
-            now - self._nominal_time <= options.nominal_timeout or (excused and self.nominal_fresh)
+        heard = now - self._controller.heard_at <= self._controller.timeout(options)
+        self.nominal_fresh = self._controller.command is not None and (
+            heard or (excused and self.nominal_fresh)
         )
-        self._note_inputs(now, armed)
+        self._note_inputs(armed, heard)
 
     def command(self, *, obey: bool = True) -> Result | None:
-        """Return this tick's thrusts: None before the first state, a descent once it is lost.
+        """Return this tick's command: None before the first state, a descent once it is lost.
 
         Unless it is to ``obey`` the controller, the filter acts as if that were silent.
         """
@@ -164,7 +160,7 @@ class Supervisor:
         if self._jumped:
             self._jumped = False
             self.safety.note_jump()
-        nominal = self._nominal if obey and self.nominal_fresh else None
+        nominal = self._controller.command if obey and self.nominal_fresh else None
         age = min(self.state_age, self.options.state_timeout)
         try:
             return self.safety.step(state, nominal, age, elapsed=self._elapsed, dated=self.dated)
@@ -177,9 +173,9 @@ class Supervisor:
         self._jumped = True
         self.faults.note(Fault.ESTIMATOR_JUMP, cause)
 
-    def _note_inputs(self, now: float, armed: bool) -> None:
+    def _note_inputs(self, armed: bool, nominal_heard: bool) -> None:
         if self._state is None:
-            self.faults.note(Fault.NO_STATE, self._state_trouble or "no thrust is published")
+            self.faults.note(Fault.NO_STATE, self._state_trouble or "no command is published")
             return
         if not self.state_fresh:
             cause = self._state_trouble or "nothing arrives"
@@ -189,10 +185,11 @@ class Supervisor:
             self.faults.note(Fault.STATE_GAP, f"predicting over {self.state_age * 1e3:.0f} ms")
         if self.nominal_fresh or self.safety.landing:
             return
-        if now - self._nominal_time <= self.options.nominal_timeout:
-            self.faults.note(Fault.BAD_NOMINAL, self._nominal_trouble)
+        if nominal_heard:
+            self.faults.note(Fault.BAD_NOMINAL, self._controller.trouble)
         else:
-            self.faults.note(Fault.NOMINAL_SILENT, "none has come within nominal_timeout")
+            cause = f"none has come within {self._controller.timeout_key}"
+            self.faults.note(Fault.NOMINAL_SILENT, cause)
 
     def _stamp_trouble(self, stamp: float) -> str:
         if stamp <= 0.0:

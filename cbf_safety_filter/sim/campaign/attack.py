@@ -17,8 +17,9 @@ from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
 from cbf_safety_filter.sim.pilots.handover import HandoverPilot
 from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
 from cbf_safety_filter.sim.pilots.launch import Launch
+from cbf_safety_filter.sim.pilots.levels import LEVELS, Hostile
 from cbf_safety_filter.sim.pilots.searcher import Searcher
-from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.conditions import Conditions, Tune
 from cbf_safety_filter.sim.plant.rigid_body import Plant, ground_height
 from cbf_safety_filter.sim.plant.sensor import Sensor
 from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
@@ -33,8 +34,20 @@ BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
 """The hostile pilots that see only the measured state, and so can fly in any simulator."""
 # The searcher is dear, so it flies one flight in ten.
 _ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
+_COMMANDING_ROTA = (
+    *LEVELS,
+    "mixed",
+    "ram",
+    *LEVELS,
+    "mixed",
+    "random",
+    "handover",
+    "search",
+    "rates",
+)
+"""The same for a vehicle whose autopilot flies. A mixed pilot changes its level as it goes."""
 _ROUND_TRIP_ROTA = (False, False, True, False, False, False, True)
-"""Which flights go from the ground and back. Its length shares no factor with the pilots' rota."""
+"""Which flights go from the ground and back. Its length shares no factor with a pilots' rota."""
 _LYING_SHARE = 0.2
 """The share of awkward flights whose state has a fault."""
 
@@ -65,6 +78,13 @@ class Attack:
     scale: float = 1.0
     awkward: bool = False
     """Whether vehicle and state may have faults, and the flight start on the ground."""
+    commanding: bool = False
+    """Whether most pilots send commands above the rotors."""
+
+    @staticmethod
+    def on(settings: Settings, seed: int, duration: float, scale: float) -> Attack:
+        """The flight that ``stress`` gives this seed."""
+        return Attack(seed, duration, scale, awkward=True, commanding=settings.output == "rates")
 
     @property
     def is_round_trip(self) -> bool:
@@ -72,7 +92,8 @@ class Attack:
 
     @property
     def pilot(self) -> str:
-        return _ROTA[self.seed % len(_ROTA)]
+        rota = _COMMANDING_ROTA if self.commanding else _ROTA
+        return rota[self.seed % len(rota)]
 
     @property
     def state_fault(self) -> StateFault | None:
@@ -86,6 +107,7 @@ class Attack:
 
     def conditions(self, settings: Settings) -> Conditions:
         drawn = Conditions.draw(settings.uncertainty, self.seed, self.scale)
+        drawn = replace(drawn, tune=Tune.draw(settings, self.seed, self.scale))
         if not self.awkward:
             return drawn
         tuning = tune(settings)
@@ -106,11 +128,15 @@ class Attack:
         pilot: Pilot
         if self.pilot == "search":
             pilot = Searcher(settings, plant, safety, self.seed)
-        else:
+        elif self.pilot in BLIND_PILOTS:
             pilot = BLIND_PILOTS[self.pilot](settings, self.seed)
+        else:
+            pilot = Hostile(settings, self.seed, self.pilot if self.pilot in LEVELS else None)
         if not self.is_round_trip:
             return close_loop(settings, plant, sensor, pilot, safety, self.duration)
-        launch = Launch(settings, conditions, pilot, self.seed)
+        launch = (
+            pilot if isinstance(pilot, Hostile) else Launch(settings, conditions, pilot, self.seed)
+        )
         # A filter that lands is deaf to its pilot, so a search would be wasted.
         heckler = RandomThrusts(settings, self.seed) if hasattr(safety, "land") else None
         return fly_round_trip(settings, plant, sensor, launch, safety, self.duration, heckler)

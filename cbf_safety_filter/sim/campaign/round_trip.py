@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.values import Attitude, Rates, Setpoint
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.judge import Trip
-from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
+from cbf_safety_filter.sim.loop import Command, Filter, Pilot, close_loop
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant, ground_height
 from cbf_safety_filter.sim.plant.sensor import Sensor
@@ -37,7 +37,7 @@ def fly_round_trip(
     idle, ground = settings.vehicle.thrust_min, ground_height(settings.room)
     landing, rested = False, 0.0
 
-    def both(time: float, motion: Motion) -> Sequence[float] | None:
+    def both(time: float, motion: Motion) -> Command | None:
         nonlocal landing
         if time >= duration and not landing:
             landing = True
@@ -45,9 +45,13 @@ def fly_round_trip(
                 land()
         return (lander if landing and lander else pilot)(time, motion)
 
-    def is_over(sent: Sequence[float]) -> bool:
+    def is_over(sent: Command) -> bool:
         nonlocal rested
-        resting = landing and plant.on_ground and max(sent) <= idle
+        if isinstance(sent, Rates | Attitude):
+            idling = sent.thrust <= idle * settings.vehicle.rotor_count
+        else:
+            idling = not isinstance(sent, Setpoint) and max(sent) <= idle
+        resting = landing and plant.on_ground and idling
         rested = rested + 1.0 / settings.rate if resting else 0.0
         return rested > _TIME_AT_REST
 

@@ -51,14 +51,14 @@ class Rammer:
         settings, rng, autopilot = self._settings, self._rng, self._autopilot
         if time >= self._until:
             self._until = time + rng.uniform(0.7, 4.0)
-            self.goal = _goal_outside(settings.room, rng)
+            self.goal = goal_outside(settings.room, rng)
             spin = 3.0 * math.radians(settings.limits.yaw_rate_deg)
             self._yaw_rate = rng.choice((0.0, 0.0, spin, -spin))
         push = charge(motion, self.goal, 2.0 * settings.limits.speed, autopilot.position_gain)
         return autopilot.thrusts(motion, push, self._yaw_rate, yaw_share=0.6)
 
 
-def _goal_outside(room: Room, rng: random.Random) -> Vector:
+def goal_outside(room: Room, rng: random.Random) -> Vector:
     """A point far behind a wall or a corner; half of them are under or over the room as well."""
     cluster = rng.choice(room.clusters)
     index = rng.randrange(len(cluster.walls))

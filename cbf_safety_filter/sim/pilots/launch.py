@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Sequence
 
 import numpy as np
 
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.sim.loop import Pilot
+from cbf_safety_filter.sim.loop import Command, Pilot
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
 from cbf_safety_filter.sim.pilots.trimmed import Trimmed
 from cbf_safety_filter.sim.plant.conditions import Conditions
@@ -53,7 +52,7 @@ class Launch:
         trimmed = self.style == "trimmed"
         self._climb: Pilot = Trimmed(self._level, settings, conditions) if trimmed else self._level
 
-    def __call__(self, time: float, motion: Motion) -> Sequence[float] | None:
+    def __call__(self, time: float, motion: Motion) -> Command | None:
         self._launched = self._launched or motion.z > self._clear
         return (self._pilot if self._launched else self._climb)(time, motion)
 

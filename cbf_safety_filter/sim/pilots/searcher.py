@@ -10,7 +10,7 @@ import random
 import numpy as np
 
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
+from cbf_safety_filter.sim.loop import Command, Filter, Pilot, close_loop
 from cbf_safety_filter.sim.pilots.hostile import charge, reckless_autopilot
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.motion import Motion
@@ -43,7 +43,7 @@ class Searcher:
         self.target = _TARGETS[0]
         """The margin under attack."""
 
-    def __call__(self, time: float, motion: Motion) -> list[float]:
+    def __call__(self, time: float, motion: Motion) -> Command | None:
         rng = self._rng
         if time >= self._target_until:
             self.target = rng.choice(_TARGETS)
@@ -54,7 +54,7 @@ class Searcher:
             moves += rng.sample(self._extremes, _TRIALS - len(moves))
             self._move = min(moves, key=lambda move: self._outlook(move, horizon))
             self._move_until = time + horizon
-        return list(self._move(time, motion) or ())
+        return self._move(time, motion)
 
     def _outlook(self, move: Pilot, horizon: float) -> float:
         """The least margin during a move, plus where its trend leads. Lower is more harmful."""

@@ -6,7 +6,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from cbf_safety_filter.multirotor.settings import Uncertainty
+from cbf_safety_filter.multirotor.settings import Settings, Uncertainty
 from cbf_safety_filter.sim.plant.motion import Vector
 from cbf_safety_filter.sim.plant.state_faults import StateFault
 
@@ -66,6 +66,37 @@ class Legs:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Tune:
+    """The autopilot's rate loop. The default answers as PX4's default gains do on the x500."""
+
+    gain: float = 1.0
+    """Multiplies every term."""
+    time_constants: Vector = (0.05, 0.05, 0.25)
+    """At a gain of one: a steady error in each rate over the angular acceleration that it gets."""
+    pid: bool = True
+    """PX4's derivative term and its filters. Without them, the loop is proportional."""
+    integrates: bool = True
+    speed_commands: bool = True
+    """Whether it mixes rotor speeds, so that its gain follows the throttle, or thrusts."""
+    air_mode: bool = False
+    """Whether it may raise the thrust to keep a torque."""
+
+    @classmethod
+    def draw(cls, settings: Settings, seed: int, scale: float = 1.0) -> Tune:
+        """A seeded autopilot within ``scale`` times the stated range of gains."""
+        rng = random.Random(f"tune {seed}")
+        roll, pitch, yaw = settings.autopilot.rate_time_constant
+        return cls(
+            gain=rng.choice(settings.uncertainty.autopilot_gain) ** draw_share(rng, scale),
+            time_constants=(roll, pitch, yaw),
+            pid=rng.random() < 0.6,
+            integrates=rng.random() < 0.8,
+            speed_commands=rng.random() < 0.5,
+            air_mode=rng.random() < 0.25,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Conditions:
     """Model error and sensing. The default is the configured vehicle, measured perfectly."""
 
@@ -105,6 +136,8 @@ class Conditions:
     gust: Gust | None = None
     jump: Jump | None = None
     state_fault: StateFault | None = None
+    tune: Tune = Tune()
+    """It matters only to commands above the rotors."""
 
     @classmethod
     def draw(cls, uncertainty: Uncertainty, seed: int, scale: float = 1.0) -> Conditions:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.firmware import LONGEST_CYCLE, Firmware, Order
 from cbf_safety_filter.sim.plant.ground import Stance
 from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
@@ -90,7 +91,7 @@ class Plant:
         self._hover = hover_thrust(vehicle)
         legs, inertia = conditions.legs, (jx / mass, jy / mass, jz / mass)
         self._stance = Stance(legs, self._ground, inertia) if legs else None
-        self._in_transit: deque[tuple[float, list[float]]] = deque()
+        self._in_transit: deque[tuple[float, list[float] | Order]] = deque()
 
         self.time = 0.0
         self.on_ground = start.z <= self._ground
@@ -103,6 +104,8 @@ class Plant:
         hover = weight * rotor_mixer(vehicle, conditions)[:, 0].clip(min=0.0) / self._hover
         asked = self._hover * hover ** (1.0 / conditions.thrust_exponent)
         self._speeds = self._targets = self._rotor_speeds(asked.tolist())
+        self._firmware = Firmware(vehicle, conditions.tune, rotor_mixer(vehicle), asked)
+        self._order: Order | None = None
 
     @property
     def thrusts(self) -> list[float]:
@@ -118,12 +121,16 @@ class Plant:
         """A plant that carries on from this instant without disturbing this one."""
         twin = copy.copy(self)
         twin._in_transit = self._in_transit.copy()
-        twin.touchdown_speeds = []
+        twin.touchdown_speeds, twin._firmware = [], copy.copy(self._firmware)
         return twin
 
-    def command(self, thrusts: Sequence[float]) -> None:
-        """Send the thrusts, which reach the motors after the delay and hold until the next."""
-        self._in_transit.append((self.time + self._delay, self._rotor_speeds(thrusts)))
+    def command(self, thrusts: Sequence[float] | Order) -> None:
+        """Send a command, which arrives after the delay and holds until the next.
+
+        Rotor thrusts go straight to the motors, and any other kind to the autopilot.
+        """
+        sent = thrusts if isinstance(thrusts, Order) else self._rotor_speeds(thrusts)
+        self._in_transit.append((self.time + self._delay, sent))
 
     def advance(self, duration: float | None = None) -> Motion:
         """Let ``duration`` seconds pass, one period by default, and return the new motion."""
@@ -131,12 +138,19 @@ class Plant:
         in_transit = self._in_transit
         while self.time < end - _SAME_TIME:
             while in_transit and in_transit[0][0] <= self.time + _SAME_TIME:
-                self._targets = in_transit.popleft()[1]
+                if isinstance(arrived := in_transit.popleft()[1], list):
+                    self._targets, self._order = arrived, None
+                else:
+                    self._order = arrived
             span = (min(end, in_transit[0][0]) if in_transit else end) - self.time
             motion = self.motion
             turn = span * math.hypot(motion.wx, motion.wy, motion.wz)
-            steps = math.ceil(max(span / self._longest_step, turn / _MOST_TURN_PER_STEP))
+            longest = min(self._longest_step, LONGEST_CYCLE if self._order else math.inf)
+            steps = math.ceil(max(span / longest, turn / _MOST_TURN_PER_STEP))
             for _ in range(steps):
+                if self._order:
+                    cycle = self._order, self.motion, span / steps, self.on_ground
+                    self._targets = self._rotor_speeds(self._firmware.thrusts(*cycle))
                 self._step(span / steps)
         self.time = end
         return self.motion

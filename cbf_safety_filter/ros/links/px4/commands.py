@@ -29,6 +29,8 @@ class Command(Enum):
     HOLD = (176, 1.0, 4.0, 3.0)
     POSITION = (176, 1.0, 3.0, 0.0)
     ALTITUDE = (176, 1.0, 2.0, 0.0)
+    TAKEOFF = (176, 1.0, 4.0, 2.0)
+    RETURN = (176, 1.0, 4.0, 5.0)
     LAND = (176, 1.0, 4.0, 6.0)
     """Never refused. Without a position, PX4 descends instead."""
     ARM = (400, 1.0, 0.0, 0.0)

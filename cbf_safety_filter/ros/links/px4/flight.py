@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from cbf_safety_filter.config.thrust_curve import motor_commands
 from cbf_safety_filter.multirotor import Finding, Result
 from cbf_safety_filter.ros.links.px4.autopilot import Autopilot
 from cbf_safety_filter.ros.links.px4.battery import Battery
 from cbf_safety_filter.ros.links.px4.commands import Command
 from cbf_safety_filter.ros.links.px4.lift_watch import Lift, LiftWatch
-from cbf_safety_filter.ros.links.px4.thrust_curve import motor_commands
 from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.ros.supervision.rotation import Vector
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 _FLYING_THROTTLE = 0.15
@@ -28,9 +31,11 @@ class Motors(NamedTuple):
 
     commands: list[float]
     throttle: float
-    """For PX4's land detector, which sees nothing of the commands."""
+    """With rates, the thrust. Otherwise for PX4's land detector, which sees no motor command."""
     result: Result | None = None
     """What they came from, unless they only idle a disarmed vehicle."""
+    rates: Vector = (0.0, 0.0, 0.0)
+    """With ``output: rates``, forward-left-up."""
 
 
 def idle(supervisor: Supervisor, result: Result | None = None) -> Motors:
@@ -66,7 +71,13 @@ class Flight:
             return idle(supervisor, result)
         thrusts = result.thrusts.tolist()
         self._thrust = sum(thrusts)
-        commands = motor_commands(thrusts, supervisor.options.px4, self._battery.gain)
+        options, gain = supervisor.options.px4, self._battery.gain
+        if (rates := result.rates) is not None:
+            (throttle,) = motor_commands([max(rates.thrust, 0.0) / len(thrusts)], options, gain)
+            roll, pitch, yaw = np.asarray(rates.angular_velocity, dtype=float).tolist()
+            idling = not safety.airborne and max(thrusts) <= safety.settings.vehicle.thrust_min
+            return Motors([], 0.0 if idling else throttle, result, (roll, pitch, yaw))
+        commands = motor_commands(thrusts, options, gain)
         if safety.airborne:
             throttle = max(sum(commands) / len(commands), _FLYING_THROTTLE)
         else:

@@ -62,6 +62,9 @@ class Px4Machine:
         self.control = Control.STANDBY
         self.hand_over: HandOver | None = None
         """The latest, which may be over."""
+        self.barred = False
+        """Whether the vehicle was taken from an offboard program, which may not take it back."""
+        self._wanted_mode = ""
         self._request: Request | None = None
         self._flight: Flight | None = None
         self._auto_arm = self._options.auto_arm
@@ -80,16 +83,21 @@ class Px4Machine:
         """Whether a hand-over has begun, and is not over."""
         return self.control in (Control.SLOWING, Control.HANDING_OVER)
 
+    @property
+    def asking(self) -> bool:
+        """Whether a request for offboard mode is pending."""
+        return self._request is not None
+
     def on_mode(self, armed: bool, offboard: bool) -> None:
         """Take PX4's mode, after ``px4`` has been given the rest of the same message."""
         px4 = self.px4
         if not self._heard:
-            self.control = Control.OUT if armed else Control.STANDBY
+            self.control, self.barred = Control.OUT if armed else Control.STANDBY, armed
         elif px4.offboard and not offboard:
             self._lose_control()
         elif offboard and self.control is Control.OUT and self._selectable and armed == px4.armed:
             # Someone chose it. PX4 also returns by itself, as a failsafe clears or as it disarms.
-            self.control, self._why_out = Control.STANDBY, None
+            self.control, self._why_out, self.barred = Control.STANDBY, None, False
         if armed and not px4.armed and self._heard:
             px4.armed_at = self._now
         if not armed:
@@ -118,6 +126,20 @@ class Px4Machine:
             self.control, self._why_out = Control.ENGAGED, None
         return request
 
+    def ask_once(self, *, arm: bool) -> None:
+        """``ask`` for a program, which may repeat itself many times a second."""
+        if self._request is not None:
+            self._request.arm |= arm
+        elif self.control is not Control.ENGAGED or (arm and not self.px4.armed):
+            self.ask(arm=arm)
+
+    def pass_to(self, mode: str) -> bool:
+        """``release`` to one of PX4's modes, at a program's wish. It may ask to fly again."""
+        if not self.leaving:
+            self.release(f"the program asked for {mode} mode")
+            self.barred, self._wanted_mode = False, mode if self.flying else ""
+        return self.flying
+
     def cancel(self, cause: str) -> None:
         """Refuse the pending request, if there is one. No cause means that it is not wanted."""
         request, self._request = self._request, None
@@ -129,7 +151,7 @@ class Px4Machine:
     def release(self, cause: str, fault: Fault = Fault.PX4_IN_CONTROL) -> bool:
         """Brake, then hand over. Return whether there is a flight to hand over."""
         self.cancel("")
-        self._auto_arm = False
+        self._auto_arm, self.barred = False, True
         if self.control is Control.ENGAGED and self.px4.armed:
             self.control, self._leaving_at = Control.SLOWING, self._now
             self._why_out = fault, cause
@@ -144,7 +166,7 @@ class Px4Machine:
         self.control = Control.OUT
         return command
 
-    def tick(self) -> Output:
+    def tick(self, program_present: bool = False) -> Output:
         """Run one period."""
         self._supervisor.observe(armed=self.px4.armed)
         blindness, lateness = self._blindness(), self.stamps.trouble()
@@ -154,7 +176,7 @@ class Px4Machine:
             return self._hand_over(blindness)
         if self.flying:
             return self._fly()
-        return self._wait(lateness or blindness)
+        return self._wait(lateness or blindness, program_present or self._supervisor.nominal_fresh)
 
     def note_faults(self) -> None:
         """Say why the filter is not flying, for as long as that holds."""
@@ -162,7 +184,8 @@ class Px4Machine:
         if self._why_out is not None:
             fault, cause = self._why_out
             fault = Fault.HANDED_OVER if self.px4.failsafe else fault
-            faults.note(fault, f"{cause}. The filter stays out until offboard or arm is called")
+            until = "offboard or arm is called" if self.barred else "it is asked again"
+            faults.note(fault, f"{cause}. The filter stays out until {until}")
             self._why_out = self._why_out if self.px4.armed else None
         if self._auto_arm:
             faults.note(Fault.PX4_BOOTING, "it will be armed once it and the controller are ready")
@@ -224,11 +247,13 @@ class Px4Machine:
         """A landing goes on, and a vehicle on the ground is given no mode that would lift it."""
         safety = self._supervisor.safety
         aloft = safety.airborne and not safety.landing
-        return HandOver(self._options.hand_over if aloft else (), self.px4, start)
+        wanted = [self._wanted_mode] if self._wanted_mode and not self.barred else []
+        return HandOver([*wanted, *(self._options.hand_over if aloft else ())], self.px4, start)
 
     def _give_up(self, cause: str, start: float) -> None:
         """Stop the heartbeat, and hand over from ``start`` on."""
         self.cancel(cause)
+        self.barred = True
         self.control, self.hand_over = Control.HANDING_OVER, self._offer(start)
         self._heartbeat_until = self._heartbeat_at
         if self._why_out is None or self._why_out[0] is not Fault.HANDED_OVER:
@@ -254,14 +279,15 @@ class Px4Machine:
         if self._flight is None:
             self._flight = Flight(self._supervisor, self.px4, self.battery)
         motors = self._flight.step(obey=self.control is Control.ENGAGED)
+        self.barred |= self._supervisor.safety.landing
         if not self._supervisor.state_fresh:
             self._give_up("the filter refused the state", self._now)
             return Output(motors=motors)
         return Output(self._beat(), motors, self._pursue() or self._flight.disarm())
 
-    def _wait(self, trouble: str) -> Output:
+    def _wait(self, trouble: str, publishing: bool) -> Output:
         """Tick while the filter has no armed vehicle."""
-        px4, publishing = self.px4, self._supervisor.nominal_fresh
+        px4 = self.px4
         if trouble:
             self.cancel("" if self._request is not None and self._request.patient else trouble)
             self.control = Control.STANDBY if self.control is Control.ENGAGED else self.control
@@ -306,5 +332,6 @@ class Px4Machine:
         if self.flying and self._why_out is None:
             stall = self._stall()
             cause = stall or "a pilot or a failsafe ended offboard mode"
+            self.barred = True
             self._why_out = Fault.HANDED_OVER if stall else Fault.PX4_IN_CONTROL, cause
         self.control, self._flight, self._auto_arm = Control.OUT, None, False

@@ -21,7 +21,8 @@ class Ticker:
         timeline, period = supervisor.timeline, 1.0 / supervisor.safety.settings.rate
         self.clock = clock = Px4Clock(period, timeline.wall)
         timeline.follow(clock.time, clock.elapsed, STEP_S)
-        self._publisher = node.create_publisher(ClockMessage, "clock", 1)
+        watching = supervisor.options.watch
+        self._publisher = None if watching else node.create_publisher(ClockMessage, "clock", 1)
         self._alone, self._published = False, 0.0
         if clock.interpolates:
             node.create_timer(
@@ -32,11 +33,12 @@ class Ticker:
         """Tick if it is time to."""
         if self.clock.take_tick(odometry=odometry):
             self._tick()
-        if self._alone and self.clock.time() != self._published:
+        if self._publisher and self._alone and self.clock.time() != self._published:
             self._published = self.clock.time()
             self._publisher.publish(ClockMessage(clock=stamp_at(round(self._published * 1e9))))
 
     def do_chores(self) -> None:
         """Give way to a bridge of Gazebo's clock: with two publishers, time would go back."""
         self.clock.stay_awake()
-        self._alone = self._node.count_publishers(self._publisher.topic_name) <= 1
+        if self._publisher:
+            self._alone = self._node.count_publishers(self._publisher.topic_name) <= 1

@@ -5,6 +5,35 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
+PROGRAM = "program/fmu"
+"""Where the node stands in for PX4 to an offboard program, in its own namespace."""
+HEARTBEAT = "offboard_control_mode", "OffboardControlMode"
+COMMANDS = "vehicle_command", "VehicleCommand"
+SETPOINTS = {
+    "trajectory_setpoint": "TrajectorySetpoint",
+    "vehicle_attitude_setpoint": "VehicleAttitudeSetpoint",
+    "vehicle_rates_setpoint": "VehicleRatesSetpoint",
+    "actuator_motors": "ActuatorMotors",
+}
+"""What the node takes from a program: each topic's base name, and its type."""
+READY = "ready for an offboard program"
+_NOT_TAKEN = "vehicle_thrust_setpoint", "vehicle_torque_setpoint", "goto_setpoint"
+"""These would fly the vehicle too, so they must not reach PX4 either."""
+_VERSIONS = "", "_v1", "_v2"
+
+
+def program_remaps(namespace: str, px4_namespace: str) -> list[str]:
+    """Return the arguments that turn a program from PX4 to the node in ``namespace``."""
+    namespace, px4 = namespace.rstrip("/"), px4_namespace.rstrip("/")
+    if not px4_namespace.startswith("/"):
+        px4 = f"{namespace}/{px4}".rstrip("/")
+    rules = (
+        f"{px4}/fmu/in/{base}{version}:={namespace}/{PROGRAM}/in/{base}"
+        for base in (HEARTBEAT[0], COMMANDS[0], *SETPOINTS, *_NOT_TAKEN)
+        for version in _VERSIONS
+    )
+    return ["--ros-args", *(word for rule in rules for word in ("-r", rule))]
+
 
 def topic_names(base: str, message_type: object) -> list[str]:
     """Return the names that a topic may have for this px4_msgs, the usual one first.
@@ -16,7 +45,7 @@ def topic_names(base: str, message_type: object) -> list[str]:
 
 
 def explain_silence(
-    prefix: str, silent: Mapping[str, str], published: Collection[str], takes_motors: bool
+    prefix: str, silent: Mapping[str, str], published: Collection[str], unread: str
 ) -> str:
     """Return what is wrong, or an empty string.
 
@@ -24,7 +53,7 @@ def explain_silence(
         prefix: Such as ``/px4_1/fmu``.
         silent: The name expected for each topic that should be heard and is not, by base name.
         published: Every topic that has a publisher and holds ``/fmu/out/``.
-        takes_motors: Whether anything subscribes to the motor commands.
+        unread: The base name of the node's output, if nothing subscribes to it.
     """
     if not any(topic.startswith(f"{prefix}/out/") for topic in published):
         others = sorted({topic.partition("/fmu/out/")[0] or "/" for topic in published})
@@ -49,9 +78,9 @@ def explain_silence(
             f"no message comes on {', '.join(silent.values())}. Either PX4 has stopped or is "
             "still starting, or px4_msgs does not match the firmware"
         )
-    if not takes_motors:
+    if unread:
         return (
-            f"PX4 does not listen on {prefix}/in/actuator_motors. "
+            f"PX4 does not listen on {prefix}/in/{unread}. "
             "It needs version 1.15 or later, and a px4_msgs that matches"
         )
     return ""

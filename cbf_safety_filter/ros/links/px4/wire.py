@@ -13,7 +13,7 @@ from rclpy.qos import QoSProfile
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.links.px4.topics import explain_silence, topic_names
+from cbf_safety_filter.ros.links.px4.topics import HEARTBEAT, PROGRAM, explain_silence, topic_names
 from cbf_safety_filter.ros.node.runtime import NEWEST
 from cbf_safety_filter.ros.supervision.faults import Fault
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
@@ -32,6 +32,8 @@ class Wire:
         self.types = _import_messages()
         self._prefix = _prefix(node, supervisor.options.px4.namespace)
         self._publishers: dict[str, list[Any]] = {}
+        self._output = ""
+        self._heartbeats: list[str] = []
         self._needed: dict[str, str] = {}
         self._heard: set[str] = set()
         self._started_at = self._checked_at = supervisor.timeline.wall()
@@ -39,10 +41,13 @@ class Wire:
         self.silence = ""
         """Why PX4 is not heard, or an empty string."""
 
-    def advertise(self, base: str, kind: Any) -> None:
-        """Prepare to send on each name that the topic may have."""
+    def advertise(self, base: str, kind: Any, *, needed: bool = False) -> None:
+        """Prepare to send on each name that the topic may have. PX4 must read one ``needed``."""
+        self._output = base if needed else self._output
         names = topic_names(f"{self._prefix}/in/{base}", kind)
         self._publishers[base] = [self._node.create_publisher(kind, n, NEWEST) for n in names]
+        if base == HEARTBEAT[0]:
+            self._heartbeats += names
 
     def send(self, base: str, message: Any) -> None:
         """Send a message to PX4."""
@@ -68,9 +73,28 @@ class Wire:
         if base in _NEEDED:
             self._needed[base] = names[0]
 
+    def listen_to_program(
+        self, base: str, type_name: str, callback: Callable[[Any], None], depth: int = 1
+    ) -> None:
+        """Subscribe to what a program sends: to the node, or in the watching mode, to PX4."""
+        if (kind := getattr(self.types, type_name, None)) is None:
+            return
+        node, prefix = self._node, self._prefix
+        if not self._supervisor.options.watch:
+            prefix = expand_topic_name(PROGRAM, node.get_name(), node.get_namespace())
+        for name in topic_names(f"{prefix}/in/{base}", kind):
+            qos = QoSProfile(depth=depth, reliability=NEWEST.reliability)
+            node.create_subscription(kind, name, callback, qos)
+            if base == HEARTBEAT[0]:
+                self._heartbeats.append(name)
+
     def note_faults(self) -> None:
-        """Say why PX4 is silent, if it is."""
+        """Say why PX4 is silent, if it is, and whether two programs are trying to fly it."""
         supervisor = self._supervisor
+        for name in self._heartbeats:
+            if self._node.count_publishers(name) > 1:
+                cause = f"{name} has a second publisher. Stop it, or remap it to the filter"
+                supervisor.faults.note(Fault.TWO_CONTROLLERS, cause)
         wall = supervisor.timeline.wall()
         complete = self._heard >= self._needed.keys()
         if wall - self._checked_at >= _SILENCE_S or (
@@ -89,13 +113,14 @@ class Wire:
             supervisor.faults.note(Fault.PX4_BOOTING if booting else Fault.PX4_SILENT, self.silence)
 
     def _explain_silence(self) -> str:
-        takes_motors = any(p.get_subscription_count() for p in self._publishers["actuator_motors"])
+        read = any(each.get_subscription_count() for each in self._publishers.get(self._output, ()))
+        unread = "" if read else self._output
         unheard = {base: name for base, name in self._needed.items() if base not in self._heard}
-        if takes_motors and not unheard:
+        if not (unread or unheard):
             return ""
         topics = [name for name, _ in self._node.get_topic_names_and_types() if "/fmu/out/" in name]
         published = [name for name in topics if self._node.count_publishers(name)]
-        return explain_silence(self._prefix, unheard, published, takes_motors)
+        return explain_silence(self._prefix, unheard, published, unread)
 
 
 def _import_messages() -> Any:

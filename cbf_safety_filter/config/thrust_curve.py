@@ -1,4 +1,4 @@
-"""From newtons to PX4's motor commands, at the battery's present voltage."""
+"""Between newtons and PX4's motor commands, at the battery's present voltage."""
 
 from __future__ import annotations
 
@@ -26,6 +26,18 @@ def motor_commands(thrusts: Iterable[float], options: Px4Options, gain: float = 
     if options.thrust_curve == "factor":
         return [_unbend(share, options.thrust_factor or 0.0) for share in shares]
     return shares
+
+
+def rotor_thrust(command: float, options: Px4Options, gain: float = 1.0) -> float:
+    """Return the thrust that a command gives. One beyond 0 or 1 gives what those do."""
+    u = min(max(command, 0.0), 1.0)
+    if options.thrust_curve == "table":
+        commands, measured = options.thrust_table[::2], options.thrust_table[1::2]
+        return gain * float(np.interp(u, commands, np.sqrt(measured))) ** 2
+    power = 0.5 if options.thrust_curve == "quadratic" else 1.0
+    low, high = options.thrust_range[0] ** power, options.thrust_range[1] ** power
+    k = options.thrust_factor or 0.0
+    return gain * float((low + (high - low) * (k * u + 1.0 - k) * u) ** (1.0 / power))
 
 
 def _unbend(share: float, k: float) -> float:

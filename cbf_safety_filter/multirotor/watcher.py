@@ -1,0 +1,50 @@
+"""A filter whose answers go nowhere: it says what it would have done."""
+
+from __future__ import annotations
+
+from cbf_safety_filter.multirotor.modes.machine import Mode
+from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
+from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
+from cbf_safety_filter.multirotor.sensing.lateness import Lateness
+from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
+from cbf_safety_filter.multirotor.values import Attitude, Nominal, Result, Setpoint, State
+
+
+class Watcher(SafetyFilter):
+    """Takes the vehicle to have flown the nominal command, and never begins a landing."""
+
+    def step(
+        self,
+        state: State,
+        nominal: Nominal | None,
+        age: float = 0.0,
+        *,
+        elapsed: float | None = None,
+        dated: bool = True,
+    ) -> Result:
+        result = super().step(state, nominal, age, elapsed=elapsed, dated=dated)
+        if self.landing:
+            self.resume()
+        memory, watch, design = self._memory, self._watch, self._design
+        helm, seen = watch.helm, memory.seen
+        if helm.thrusts is None:  # Nothing can be learnt of a vehicle whose command is not known.
+            guess = design.airframe.hover if self.airborne else design.airframe.idle
+            course = memory.course._replace(reserve=UNSEEN)
+            memory = memory._replace(sent=guess, estimate=NOTHING_LEARNT, course=course)
+        else:
+            memory = memory._replace(sent=helm.thrusts)
+        if helm.thrusts is None or isinstance(nominal, Attitude | Setpoint):
+            # The autopilot's own outer loops are flying, and their timing is not ours.
+            watch = watch._replace(lateness=Lateness())
+        self._memory, self._watch = memory, watch
+        low = seen is not None and seen.position[2] < self.settings.room.floor
+        if seen and low and self.mode is Mode.RECOVERY and design.ground.is_still(seen):
+            self.reset(on_ground=True)  # Its own stack has landed it.
+        elif self.mode is Mode.BLIND:
+            self.reset()
+        return result
+
+    def descend(self) -> Result:
+        result = super().descend()
+        self.reset()
+        return result

@@ -1,0 +1,43 @@
+"""Calls the node's tick at a fixed rate, as soon after its input as that allows."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from rclpy.clock import Clock
+from rclpy.node import Node
+
+from cbf_safety_filter.ros.supervision.metronome import Metronome
+
+_SOONEST_NS, _SLACK_S = 20_000, 1e-4
+
+
+class Pacer:
+    """While the inputs keep the rate, their callbacks tick and the timer never fires."""
+
+    def __init__(self, node: Node, steady: Clock, period: float, tick: Callable[[], None]) -> None:
+        self._tick, self._metronome = tick, Metronome(period, time.monotonic())
+        self._timer = node.create_timer(period, self._on_timer, clock=steady)
+
+    def on_arrival(self, nominal: bool) -> None:
+        """Call this once a nominal command or a state has been taken in."""
+        if self._metronome.hears(now := time.monotonic(), nominal=nominal):
+            self._beat(now)
+
+    def _on_timer(self) -> None:
+        # It may have fired while an input's callback was ticking.
+        if (now := time.monotonic()) >= self._metronome.deadline - _SLACK_S:
+            self._beat(now)
+        else:
+            self._wind()
+
+    def _beat(self, now: float) -> None:
+        self._tick()
+        self._metronome.ticked(now)
+        self._wind()
+
+    def _wind(self) -> None:
+        left = self._metronome.deadline - time.monotonic()
+        self._timer.timer_period_ns = max(round(left * 1e9), _SOONEST_NS)
+        self._timer.reset()
