@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+
+from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
@@ -48,3 +51,8 @@ class Watcher(SafetyFilter):
         result = super().descend()
         self.reset()
         return result
+
+    def take_over(self, previous: SafetyFilter) -> None:
+        """No vehicle depends on it, so it starts afresh where a filter would refuse."""
+        with contextlib.suppress(ConfigError):
+            super().take_over(previous)

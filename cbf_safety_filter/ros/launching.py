@@ -155,6 +155,8 @@ class Nodes:
             raise ConfigError(
                 "program:= needs link: px4, and no watch. Start the program yourself."
             )
+        if words[:2] == ["ros2", "launch"]:
+            raise ConfigError("program:= cannot remap a launch file. Give the node's own command.")
         words += program_remaps(self._namespace, settings.px4.namespace)
         command = [TextSubstitution(text=word) for word in words]
         waiting = [ExecuteProcess(name="program", cmd=command, output="screen")]

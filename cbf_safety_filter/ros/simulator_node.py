@@ -114,7 +114,7 @@ class SimulatorNode(StoppableNode):
     def _on_any_nominal(self, _: str, topic: str) -> None:
         if topic not in UNHURRIED:
             self._heard("nominal")
-        elif "nominal" not in self._silent:
+        else:
             self._silent.add("nominal")
             if self._lockstep and self._awaited == "nominal":
                 self._move_on()
@@ -146,7 +146,8 @@ class SimulatorNode(StoppableNode):
 
     def _await(self, source: str) -> None:
         self._awaited, self._asked_at = source, time.monotonic()
-        if source == "nominal" and source in self._silent:
+        # With neither a filter nor a timer to wait for, the steps would call each other for ever.
+        if source == "nominal" and source in self._silent and (self._filtered or self._paced):
             self._move_on()
 
     def _on_period(self) -> None:

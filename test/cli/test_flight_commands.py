@@ -4,6 +4,7 @@ import csv
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from PIL import Image
@@ -110,3 +111,13 @@ def test_a_bad_option_is_named(config, capsys, words):
     with pytest.raises(SystemExit, match="2"):
         main([command, config, option, *values])
     assert f"argument {option}: '{values[-1]}'" in capsys.readouterr().err
+
+
+def test_check_stress_and_simulate_cover_an_output_of_rates(config, capsys):
+    with Path(config).open("a") as file:
+        file.write("    output: rates\n    autopilot.rate_time_constant: [0.06, 0.06, 0.3]\n")
+    assert main(["check", config]) == 0
+    assert "answers in 0.060, 0.060 and 0.300 s" in capsys.readouterr().out
+    assert main(["stress", config, "--flights", "2", "--duration", "2", "--jobs", "1"]) == 0
+    assert main(["simulate", config, "--seed", "1", "--duration", "2", "--csv", "flight.csv"]) == 0
+    assert "the attitude pilot" in capsys.readouterr().out

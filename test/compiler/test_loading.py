@@ -10,7 +10,7 @@ from importlib.util import find_spec
 import pytest
 from fleet import shipped
 
-from cbf_safety_filter import SafetyFilter, State
+from cbf_safety_filter import Attitude, Rates, SafetyFilter, Setpoint, State
 from cbf_safety_filter.compiler.marks import KERNELS
 from cbf_safety_filter.sim import Motion, Rammer, fly
 
@@ -73,6 +73,11 @@ def test_every_kernel_is_given_the_types_that_it_was_compiled_for(monkeypatch):
         safety.take_over(retuned)
         safety.descend()
         safety.step(start.as_state(), [1] * settings.vehicle.rotor_count)
+        on_board = SafetyFilter(replace(settings, output="rates"))
+        for order in Rates(20, [0, 1, 0]), Attitude(20, (0, 0, 0, 1)), Setpoint((0, 0, 2)), None:
+            on_board.step(start.as_state(), order, 0, elapsed=1)
+        on_board.take_over(safety)
+        on_board.descend()
     assert called == {entry.source for entry in KERNELS}
 
 

@@ -34,7 +34,7 @@ BERTH = r"PX4 instance (\d+), .* in (/\w*)(?:.*GZ_PARTITION=(\S+))?"
 
 
 class Trial:
-    """One launch, from start-up until the hostile pilot has the vehicle."""
+    """One launch, from start-up until PX4 is heard."""
 
     def __init__(self, stack, arguments):
         name = f"trial_{os.getpid()}"
@@ -42,7 +42,7 @@ class Trial:
         in_sih = "simulator:=sih" in arguments
         given["config"] = shipped_file(f"config/px4_{'sih' if in_sih else 'x500'}.yaml")
         given["headless"] = "true"
-        given |= {"arm": "true", "pilot": "rammer"} | dict(a.split(":=") for a in arguments)
+        given |= {"arm": "true", "pilot": "rammer"} | dict(a.split(":=", 1) for a in arguments)
         self.config = load_config(given["config"])
         SafetyFilter(self.config)  # The node then finds its step compiled.
         folder = Path(tempfile.mkdtemp(prefix="px4-trial-"))
@@ -67,7 +67,7 @@ class Trial:
             probe.node.create_subscription(
                 kind, topic, self.statuses.append, qos_profile_sensor_data
             )
-        probe.wait(lambda: probe.odom)
+        probe.wait(lambda: self.statuses)
         if in_sih:
             from sih import Sih
 
@@ -75,7 +75,6 @@ class Trial:
         else:
             self.world = Gazebo(where[3], folder / "poses")
             stack.callback(self.world.close)
-        probe.wait(lambda: probe.height > 2.0)
 
     def _stop(self):
         os.killpg(self.launch.pid, signal.SIGCONT)
@@ -94,10 +93,10 @@ class Trial:
     def px4_time(self):
         return self.statuses[-1].timestamp * 1e-6
 
-    def mid_ram(self):
+    def mid_ram(self, speed=2.0):
         """Fly on until the vehicle is at speed."""
         self.probe.fly(3.0)
-        self.probe.wait(lambda: self.probe.speed > 2.0)
+        self.probe.wait(lambda: self.probe.speed > speed)
         return self.probe.time
 
     def judge(self, until):
@@ -147,9 +146,9 @@ def stall(trial):
     return watch_px4(trial, at)
 
 
-def kill(trial):
+def kill(trial, at_speed=2.0):
     node = trial.node_id
-    at = trial.mid_ram()
+    at = trial.mid_ram(at_speed)
     trial.launch.send_signal(signal.SIGSTOP)  # It would otherwise end the simulation.
     os.kill(node, signal.SIGKILL)
     return watch_px4(trial, at)
@@ -195,5 +194,6 @@ if __name__ == "__main__":
     fly = {each.__name__: each for each in (hostile, stall, kill, release, interrupt)}[sys.argv[1]]
     with ExitStack() as stack:
         trial = Trial(stack, sys.argv[2:])
+        trial.probe.wait(lambda: trial.probe.odom and trial.probe.height > 2.0)
         figures = fly(trial)
     print(json.dumps({"trial": sys.argv[1:], **figures, "log": str(trial.log)}))

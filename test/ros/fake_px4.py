@@ -99,7 +99,7 @@ class Autopilot:
         self.motor_modes.append(self.mode)
 
     def _on_rates(self, message):
-        """MulticopterRateControl.cpp. The mixer gives each motor the thrust's share of its range."""
+        """MulticopterRateControl.cpp. The mixer gives the thrust to each motor as its command."""
         assert message.timestamp == 0
         assert not message.thrust_body[:2].any()
         assert -1.0 <= message.thrust_body[2] <= 0.0

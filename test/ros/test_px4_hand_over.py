@@ -77,9 +77,9 @@ def test_a_stall_in_the_middle_of_a_tick_sends_nothing_when_it_ends(clock, phase
     rig.run(phase)
     machine = rig.link._machine
 
-    def slow_tick():
+    def slow_tick(*arguments):
         del machine.tick
-        output = machine.tick()
+        output = machine.tick(*arguments)
         with rig.frozen():
             rig.run(1.0)
         return output

@@ -64,3 +64,14 @@ def test_the_baseline_is_a_working_filter(x500):
     attack = Attack(seed=0, duration=4.0, scale=0.0)
     assert attack.fly(x500, None).breaches
     assert attack.fly(x500, partial(LinearCbf, gains=TUNED)).breaches == []
+
+
+@pytest.mark.parametrize("seed", range(16, 32))
+def test_a_hostile_flight_at_any_level_through_an_autopilot_keeps_the_limits(seed):
+    case = fly_case(seed, duration=2.0, scale=1.0, levels="rates", balanced=True)
+    assert case.outcome.breaches == []
+
+
+def test_a_stiff_autopilot_does_not_pass_for_a_late_state():
+    case = fly_case(1226, duration=3.0, scale=1.0, levels="rates")
+    assert (case.outcome.breaches, list(case.outcome.findings)) == ([], [])

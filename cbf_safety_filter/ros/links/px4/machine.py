@@ -92,7 +92,8 @@ class Px4Machine:
         """Take PX4's mode, after ``px4`` has been given the rest of the same message."""
         px4 = self.px4
         if not self._heard:
-            self.control, self.barred = Control.OUT if armed else Control.STANDBY, armed
+            self.control = Control.OUT if armed else Control.STANDBY
+            self.barred = armed and px4.failsafe
         elif px4.offboard and not offboard:
             self._lose_control()
         elif offboard and self.control is Control.OUT and self._selectable and armed == px4.armed:

@@ -1,0 +1,116 @@
+"""Offboard programs in PX4 and Gazebo, with their code unchanged. Run by hand, as px4_trials.py.
+
+    python test/launch/px4_program_trials.py same_path 'python offboard_control.py'
+    python test/launch/px4_program_trials.py walls 'python circle.py' estimator:=vision
+    python test/launch/px4_program_trials.py hostile 1
+
+A flight without the filter has it in the watching mode. It prints one line of JSON.
+"""
+
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import px4_msgs.msg
+from px4_trials import OFFBOARD, Trial, kill
+from scipy.spatial import KDTree
+
+from cbf_safety_filter.shipped import shipped_file
+
+HOSTILE = Path(__file__).with_name("hostile_program.py")
+ARMED, LAND = 2, 18
+
+
+def start(stack, program, arguments, *, filtered):
+    how = [f"program:={program}"] if filtered else ["watch:=true", "output:=rates"]
+    trial = Trial(stack, ["namespace:=", "pilot:=none", "arm:=false", *how, *arguments])
+    trial.probe.wait(lambda: trial.statuses[-1].pre_flight_checks_pass)
+    if not filtered:
+        log = stack.enter_context(trial.log.with_name("program.log").open("w"))
+        process = subprocess.Popen(shlex.split(program), stdout=log, stderr=log)
+        stack.callback(process.wait)
+        stack.callback(process.terminate)
+    return trial
+
+
+def fly(trial, duration):
+    for _ in range(duration):
+        trial.probe.wait(lambda end=trial.px4_time + 0.99: trial.px4_time >= end)
+
+
+def reported(trial):
+    report = trial.probe.report()
+    counts = {key: value for key, value in report.items() if key.startswith(("ticks_", "would_"))}
+    return {**counts, "faults": sorted(trial.probe.faults()), "log": str(trial.log)}
+
+
+def same_path(program, arguments):
+    """A program that arms, flies and lands by itself, in a room with space for all of it."""
+    config = Path(tempfile.mkdtemp()) / "tall.yaml"
+    text = shipped_file("config/px4_x500.yaml").read_text()
+    config.write_text(text.replace("ceiling: 4.0", "ceiling: 8.0"))
+    paths, figures = [], {}
+    for filtered in (False, True):
+        with ExitStack() as stack:
+            trial = start(stack, program, [f"config:={config}", *arguments], filtered=filtered)
+            statuses = trial.statuses
+            trial.probe.wait(lambda seen=statuses: seen[-1].nav_state == LAND)
+            trial.probe.wait(lambda seen=statuses: seen[-1].arming_state != ARMED)
+            times, motion = trial.world.track(trial.instance)
+            first = np.argmax(motion[:, 2] > motion[0, 2] + 0.1)
+            paths.append((times[first:] - times[first], motion[first:, :3]))
+            figures["filtered" if filtered else "alone"] = reported(trial)
+    (times, alone), (other_times, guarded) = paths
+    apart = max(KDTree(a).query(b)[0].max() for a, b in ((alone, guarded), (guarded, alone)))
+    climb = times < times[np.argmax(alone[:, 2] > alone[:, 2].max() - 0.1)]
+    then = np.column_stack([np.interp(times[climb], other_times, axis) for axis in guarded.T])
+    return {
+        "paths_apart_m": round(apart, 3),
+        "apart_at_each_time_of_the_climb_m": np.linalg.norm(then - alone[climb], axis=1).max(),
+        "top_m": [round(path[:, 2].max(), 2) for path in (alone, guarded)],
+        **figures,
+    }
+
+
+def walls(program, arguments):
+    """A program that waits to be armed, and then leaves the room."""
+    figures = {}
+    for filtered in (False, True):
+        with ExitStack() as stack:
+            trial = start(stack, program, [*arguments, f"arm:={filtered}"], filtered=filtered)
+            trial.probe.wait(
+                lambda t=trial: t.statuses[-1].arming_state == ARMED,
+                lambda t=trial, f=filtered: f or arm_directly(t),
+            )
+            fly(trial, 30)
+            verdict = trial.judge(trial.px4_time)[2]
+            figures["filtered" if filtered else "alone"] = verdict | reported(trial)
+    return figures
+
+
+def arm_directly(trial):
+    number, mode = (400, 0.0) if trial.statuses[-1].nav_state == OFFBOARD else (176, 6.0)
+    command = px4_msgs.msg.VehicleCommand(command=number, param1=1.0, param2=mode)
+    trial.probe.publish("fmu/in/vehicle_command", command)
+    trial.probe.spin(2.0)
+
+
+def hostile(seed, arguments):
+    """Each of its three levels, and then the node is killed."""
+    with ExitStack() as stack:
+        program = shlex.join([sys.executable, str(HOSTILE), seed])
+        trial = start(stack, program, arguments, filtered=True)
+        trial.probe.wait(lambda: trial.statuses[-1].arming_state == ARMED)
+        fly(trial, 53)
+        figures = trial.judge(trial.px4_time)[2] | reported(trial)
+        return figures | {"after_kill": kill(trial, at_speed=1.0)}
+
+
+if __name__ == "__main__":
+    run = {each.__name__: each for each in (same_path, walls, hostile)}[sys.argv[1]]
+    print(json.dumps({"trial": sys.argv[1:], **run(sys.argv[2], sys.argv[3:])}))
