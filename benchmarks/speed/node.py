@@ -76,8 +76,9 @@ def latency() -> list[Target]:
     return [
         Target("Median latency / relay's", median(locked["node"]) / median(locked["relay"]), 4.0),
         Target(
-            "Output's worst error in rate, %",
+            "Output's worst error in rate",
             max(100.0 * abs(leg["rate"] / rate - 1.0) for leg in legs.values()),
             1.0,
+            "%",
         ),
     ]

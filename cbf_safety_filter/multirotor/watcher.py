@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
@@ -32,13 +34,17 @@ class Watcher(SafetyFilter):
         helm, seen = watch.helm, memory.seen
         if helm.thrusts is None:  # Nothing can be learnt of a vehicle whose command is not known.
             guess = design.airframe.hover if self.airborne else design.airframe.idle
-            course = memory.course._replace(reserve=UNSEEN)
-            memory = memory._replace(sent=guess, estimate=NOTHING_LEARNT, course=course)
+            memory = memory._replace(sent=guess, estimate=NOTHING_LEARNT)
         else:
             memory = memory._replace(sent=helm.thrusts)
+        # Where the autopilot's own outer loops fly, their timing and their thrust are not ours.
         if helm.thrusts is None or isinstance(nominal, Attitude | Setpoint):
-            # The autopilot's own outer loops are flying, and their timing is not ours.
             watch = watch._replace(lateness=Lateness())
+        if helm.thrusts is None or isinstance(nominal, Setpoint):
+            course = memory.course._replace(reserve=UNSEEN._replace(next_look=math.inf))
+            memory = memory._replace(course=course, findings=NONE_FOUND)
+        elif memory.course.reserve.next_look == math.inf:
+            memory = memory._replace(course=memory.course._replace(reserve=UNSEEN))
         self._memory, self._watch = memory, watch
         low = seen is not None and seen.position[2] < self.settings.room.floor
         if seen and low and self.mode is Mode.RECOVERY and design.ground.is_still(seen):

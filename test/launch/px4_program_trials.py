@@ -29,7 +29,8 @@ ARMED, LAND = 2, 18
 def start(stack, program, arguments, *, filtered):
     how = [f"program:={program}"] if filtered else ["watch:=true", "output:=rates"]
     trial = Trial(stack, ["namespace:=", "pilot:=none", "arm:=false", *how, *arguments])
-    trial.probe.wait(lambda: trial.statuses[-1].pre_flight_checks_pass)
+    # With no global position, PX4 is unfit to arm for as long as its mode is Hold.
+    trial.probe.wait(lambda: trial.statuses[-1].pre_flight_checks_pass or trial.px4_time > 20.0)
     if not filtered:
         log = stack.enter_context(trial.log.with_name("program.log").open("w"))
         process = subprocess.Popen(shlex.split(program), stdout=log, stderr=log)
