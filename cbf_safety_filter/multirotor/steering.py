@@ -61,7 +61,9 @@ def steer(
     free = helm.thrusts is None or sent is helm.thrusts or standing
     ahead, spin, acceleration = motion, motion.spin, ZERO
     unseen: tuple[Sent, ...] = ()
-    if motors is not None and sent is not None and not standing:
+    # As a vehicle lifts off, an autopilot already turns it, well before it counts as flying.
+    unstuck = loop.on_board and memory.phase.lifting and not design.ground.is_still(motion)
+    if motors is not None and sent is not None and (unstuck or not standing):
         if loop.on_board and helm.spin is not None:
             unseen = (*helm.unseen, Sent(motors, sent, helm.spin, elapsed))
             unseen, sent = flown_again(
