@@ -73,7 +73,7 @@ def read_documents(path: Path) -> list[object]:
         raise ConfigError(f"cannot be read: {cause}. Give the path of a YAML file.") from None
     if len(data) > MAX_BYTES:
         raise ConfigError(f"is larger than the limit of {MAX_BYTES} bytes. Simplify the room.")
-    text = _untab(re.sub(r"\r+\n|\r", "\n", _decode(data).translate(_TYPOGRAPHY)))
+    text = _untab(re.sub(r"\r+\n|\r", "\n", decode(data).translate(_TYPOGRAPHY)))
     try:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         return _Composer(yaml.parse(text, Loader=loader)).documents()
@@ -83,7 +83,8 @@ def read_documents(path: Path) -> list[object]:
         raise ConfigError("is not a text file. Save it as YAML in UTF-8.") from None
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Return a file's text, in whichever Unicode form it was saved."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
