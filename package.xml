@@ -14,6 +14,7 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-pil</exec_depend>
+  <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <exec_depend>rclpy</exec_depend>

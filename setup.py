@@ -13,9 +13,9 @@ HERE = Path(__file__).resolve().parent
 MANIFEST = ElementTree.parse(HERE / "package.xml")
 VERSIONS = runpy.run_path(str(HERE / NAME / "versions.py"))
 
-CORE, PLOT, PROGRESS = (
+CORE, PLOT, PROGRESS, PROJECTION = (
     [VERSIONS["requirement"](name) for name in VERSIONS[group]]
-    for group in ("CORE", "PLOT", "PROGRESS")
+    for group in ("CORE", "PLOT", "PROGRESS", "PROJECTION")
 )
 SIM = PLOT + PROGRESS
 # Unofficial wheels of ROS 2 Kilted, for a machine with no ROS: Linux x86_64, Python 3.10 to 3.13.
@@ -31,9 +31,17 @@ ROS = [
 ]
 FAST = ["numba>=0.60"]
 # ROS's launch_testing plugin does not load under pytest 9.2.
-TEST = [*SIM, *FAST, "daqp>=0.7", "pytest>=6.2.5,<9.1", "pytest-xdist>=3.2", "rotorpy>=3,<4"]
+TEST = [
+    *SIM,
+    *FAST,
+    *PROJECTION,
+    "daqp>=0.7",
+    "pytest>=6.2.5,<9.1",
+    "pytest-xdist>=3.2",
+    "rotorpy>=3,<4",
+]
 # Held back, so that a new release of a checker cannot fail unchanged code.
-LINT = ["import-linter~=2.15", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"]
+LINT = ["import-linter~=2.15", "mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML", *PROJECTION]
 
 data_files = [
     ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -58,6 +66,7 @@ setup(
     install_requires=CORE,
     extras_require={
         "fast": FAST,
+        "import": PLOT + PROJECTION,
         "plot": PLOT,
         "sim": SIM,
         "ros": ROS + SIM,

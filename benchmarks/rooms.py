@@ -18,6 +18,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from cbf_safety_filter import ConfigError, SafetyFilter, load_config
 from cbf_safety_filter.analysis.report import table
@@ -65,6 +66,16 @@ def zigzag(vertices: int) -> Room:
     return Room.from_clusters(legs, **SPACE)
 
 
+def scanned(vertices: int) -> Room:
+    """A 12 m by 8 m outline with 3 cm of jitter."""
+    shares = np.arange(vertices) / vertices
+    points = shapely.get_coordinates(
+        shapely.box(-6, -4, 6, 4).exterior.interpolate(shares, normalized=True)
+    )
+    shifts = np.random.default_rng(0).uniform(-0.03, 0.03, vertices)
+    return Room.from_outline(points * (1.0 + shifts / np.hypot(*points.T))[:, None], **SPACE)
+
+
 def measure(build, vertices: int) -> tuple[float, float, int, float]:
     """Return seconds, megabytes, clusters, and the mean number near each cluster's middle."""
     config = load_config(shipped_file("config/x500.yaml"))
@@ -107,8 +118,8 @@ def oversized_files() -> dict[str, str]:
 
 def main() -> int:
     rows, slow = [["room", "vertices", "s", "MB", "clusters", "near a point"]], False
-    for build in (rotunda, zigzag, pillars, jagged):
-        for vertices in (200, 2000):
+    for build in (rotunda, zigzag, pillars, jagged, scanned):
+        for vertices in (1000, 9999) if build is scanned else (200, 2000):
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 seconds, megabytes, clusters, near = pool.apply(measure, (build, vertices))
             figures = f"{vertices} {seconds:.2f} {megabytes:.0f} {clusters} {near:.0f}"

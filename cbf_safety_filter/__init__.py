@@ -5,6 +5,7 @@ from cbf_safety_filter.errors import ConfigError, StateError
 __all__ = [
     "Attitude",
     "ConfigError",
+    "Obstacle",
     "Rates",
     "Result",
     "SafetyFilter",
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from cbf_safety_filter.config import load_config
     from cbf_safety_filter.multirotor import (
         Attitude,
+        Obstacle,
         Rates,
         Result,
         SafetyFilter,

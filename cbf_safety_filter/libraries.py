@@ -34,6 +34,12 @@ def require_libraries(*, plots: bool = False) -> None:
         raise LibraryError("\n".join([*faults.values(), *_mend(faults)]))
 
 
+def require_importers(name: str) -> None:
+    """Import a library that only ``import`` needs, or raise ``LibraryError``."""
+    if faults := _faults([name]):
+        raise LibraryError("\n".join([*faults.values(), *_mend(faults)]))
+
+
 @contextmanager
 def importing_ros() -> Iterator[None]:
     """Turn a failure to import a part of ROS 2 into a ``LibraryError`` that says what to do."""

@@ -7,7 +7,8 @@ All but osqp and shapely are Ubuntu 22.04's.
 CORE = {"numpy": "1.21.5", "scipy": "1.8.0", "pyyaml": "5.4.1", "osqp": "1.1.0", "shapely": "2.1.0"}
 PLOT = {"matplotlib": "3.5.1", "pillow": "9.0.1"}
 PROGRESS = {"tqdm": "4.57.0"}
-OLDEST = CORE | PLOT | PROGRESS
+PROJECTION = {"pyproj": "3.3.0"}
+OLDEST = CORE | PLOT | PROGRESS | PROJECTION
 
 # chain/solver.py calls OSQP below its Python wrapper, so each minor release must be tried first.
 TOO_NEW = {"osqp": "1.2"}

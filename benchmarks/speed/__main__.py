@@ -18,9 +18,11 @@ from .footprint import memory, startup
 from .node import latency, node
 from .peers import PEERS
 from .steps import floor, growth, step
+from .traffic import traffic
 
 SECTIONS = {
-    section.__name__: section for section in (step, floor, growth, node, latency, startup, memory)
+    section.__name__: section
+    for section in (step, floor, growth, traffic, node, latency, startup, memory)
 }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from PIL import Image, ImageColor
 
 from cbf_safety_filter.analysis.plots import (
@@ -62,6 +63,10 @@ def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iter
     )
     trails = [axes.plot([], [], color=colour_of(name), lw=1.2, label=name)[0] for name in flights]
     bodies = [axes.plot([], [], "o-", color=colour_of(name), ms=4, lw=1.5)[0] for name in flights]
+    passers = flights.get("filtered", first).passers
+    discs = [
+        axes.add_patch(Circle((0, 0), each.radius, color="0.6", animated=True)) for each in passers
+    ]
     legend_below(figure, axes.get_legend_handles_labels()[0])
     # The room is drawn once, with space for the caption; each frame adds only what moves.
     caption.set_alpha(0.0)
@@ -74,6 +79,9 @@ def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iter
     for tick in [*range(0, ticks - 1, stride), ticks - 1]:
         canvas.restore_region(background)
         lines = [f"{tick / settings.rate:.2f} s", ""]
+        for passer, disc in zip(passers, discs, strict=True):
+            disc.set(center=tuple(passer.path[tick]))
+            axes.draw_artist(disc)
         for flight, trail, body in zip(flights.values(), trails, bodies, strict=True):
             motion = Motion(*flight.motion[tick])
             trail.set_data(*flight.position[: tick + 1, :2].T)

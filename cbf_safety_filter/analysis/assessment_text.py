@@ -150,7 +150,8 @@ def _simulated() -> Iterator[str]:
         "Everything else, even in a certified cluster: conflicts between the groups, as of two "
         "walls with the tilt limit; the nonlinear vehicle, sampling, delay, motor lag, noise, wind "
         "and model error; the limits on yaw rate and climb rate; a tilt that is lowered or margins "
-        "that are widened in flight; hand-over between clusters; recovery; an autopilot's loops. "
+        "that are widened in flight; hand-over between clusters; tops and undersides; moving "
+        "obstacles; recovery; an autopilot's loops. "
         "This command flew nothing. `cbf-safety-filter stress` simulates your configuration."
     )
 

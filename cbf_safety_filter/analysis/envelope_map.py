@@ -77,7 +77,9 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
     axes.set_title(
         "Where the vehicle may hover, and how fast it may fly\n"
         f"Other headings allow more, up to {tuning.top_speed:.1f} m/s. "
-        f"Hover from z = {room.floor + floor:.2f} to {room.ceiling - ceiling:.2f} m.",
+        f"Hover from z = {room.floor + floor:.2f} to {room.ceiling - ceiling:.2f} m."
+        + "\nEach place is shown at its best height."
+        * bool(room.blocks),
         fontsize=11,
     )
     handles = [*axes.get_legend_handles_labels()[0], Patch(fc="0.88", label="solid")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Circle, PathPatch, Polygon
 from matplotlib.path import Path as Outline
 
 from cbf_safety_filter.multirotor.values import Status
@@ -18,7 +19,8 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.flight import Flight, Floats
 
 SAFE_COLOUR, UNSAFE_COLOUR, ACTING_COLOUR = "#0072b2", "#d55e00", "#f0c442"
-_LIMIT_COLOUR = "0.25"
+_LIMIT_COLOUR, _PASSER_COLOUR = "0.25", "#cc79a7"
+_MOST_LABELS = 30
 
 
 def colour_of(label: str) -> str:
@@ -26,7 +28,7 @@ def colour_of(label: str) -> str:
     return UNSAFE_COLOUR if label.startswith("unfiltered") else SAFE_COLOUR
 
 
-def draw_room(axes: Axes, room: Room) -> None:
+def draw_room(axes: Axes, room: Room, *, limit: bool = True) -> None:
     """Draw the room from above, with what is solid in grey, and frame the view round it."""
     rings = [np.array([*ring, ring[0]]) for ring in room.outlines]
     # An obstacle's ring runs the other way round, which leaves it unfilled.
@@ -36,15 +38,43 @@ def draw_room(axes: Axes, room: Room) -> None:
     axes.plot([], [], color="black", lw=1.8, label="wall")
     corners = np.concatenate(rings)
     low, high = corners.min(axis=0), corners.max(axis=0)
-    if room.clearance > 0.0:
+    if limit and room.clearance > 0.0:
         x, y = np.meshgrid(*np.linspace(low, high, 160).T)
         distance = room.wall_distance(np.stack([x, y], axis=-1))
         axes.contour(x, y, distance, [0.0], colors=_LIMIT_COLOUR, linewidths=0.8, linestyles="--")
-    axes.plot([], [], color=_LIMIT_COLOUR, lw=0.8, ls="--", label="limit")
+    if limit:
+        axes.plot([], [], color=_LIMIT_COLOUR, lw=0.8, ls="--", label="limit")
+    _draw_blocks(axes, room)
     border = 0.07 * float((high - low).max())
     axes.set_xlim(low[0] - border, high[0] + border)
     axes.set_ylim(low[1] - border, high[1] + border)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def _draw_blocks(axes: Axes, room: Room) -> None:
+    """Hatch each obstacle that has heights, and write those by it."""
+    labels: dict[tuple[float, ...], list[str]] = {}
+    for number, (name, footprint, bottom, top) in enumerate(room.blocks):
+        corners, key = np.array(footprint.exterior.coords), "" if number else "has heights"
+        axes.add_patch(
+            Polygon(corners, fc="#e8d9b580", ec="0.4", hatch="///", label=key, zorder=1.2)
+        )
+        span = f"from {bottom:g}" * math.isfinite(bottom), f"to {top:g}" * math.isfinite(top)
+        spot = footprint.point_on_surface().coords[0]
+        labels.setdefault(spot, []).append(f"{name}\n{' '.join(span).strip()} m")
+    for (x, y), lines in labels.items() if len(labels) <= _MOST_LABELS else ():
+        text, box = "\n".join(lines).replace("$", r"\$"), {"fc": "white", "ec": "none", "pad": 1}
+        axes.text(
+            x, y, text, fontsize=7, ha="center", va="center", bbox=box, clip_on=True, zorder=1.4
+        )
+
+
+def _draw_passers(axes: Axes, flight: Flight) -> None:
+    """Draw each moving obstacle's path, and the obstacle where the vehicle came nearest to it."""
+    for number, passer in enumerate(flight.passers):
+        axes.plot(*passer.path.T, color=_PASSER_COLOUR, lw=0.9, label="" if number else "traffic")
+        nearest = np.linalg.norm(flight.position[:, :2] - passer.path, axis=1).argmin()
+        axes.add_patch(Circle(passer.path[nearest], passer.radius, color=_PASSER_COLOUR, alpha=0.3))
 
 
 def draw_ends(axes: Axes, start: Floats, goal: Sequence[float] | None) -> None:
@@ -80,6 +110,7 @@ def plot_flights(
     top = figure.add_subplot(grid[:, 0], title="From above")
     draw_room(top, room)
     draw_ends(top, first.position[0], goal)
+    _draw_passers(top, flights.get("filtered", first))
     panels = [figure.add_subplot(grid[row, 1]) for row in range(4)]
     panels[0].set_title("Against the limits")
 
@@ -91,6 +122,8 @@ def plot_flights(
         histories = (flight.margin_history["wall_m"], z, flight.speed, flight.tilt_deg)
         for axes, history in zip(panels, histories, strict=True):
             axes.plot(flight.time, history, color=colour, lw=1.2)
+        if flight.passers:
+            panels[0].plot(flight.time, flight.margin_history["obstacle_m"], ":", color=colour)
         acting = np.array([status is not Status.PASSED for status in flight.statuses])
         if acting.any():
             top.plot(np.where(acting, x, np.nan), y, color=ACTING_COLOUR, lw=6, zorder=2)
@@ -98,7 +131,8 @@ def plot_flights(
 
     height, size = room.ceiling - room.floor, float(np.ptp(top.get_xlim()))
     # An unfiltered vehicle may fly off for ever, so each view is cut off some way past its limit.
-    _frame(panels[0], "wall margin (m)", [0.0], -0.25 * size, np.inf)
+    name = "wall margin (m)" + "\ndotted: traffic" * bool(first.passers)
+    _frame(panels[0], name, [0.0], -0.25 * size, np.inf)
     bounds = [room.floor, room.ceiling]
     _frame(panels[1], "height (m)", bounds, room.floor - height, room.ceiling + height)
     _frame(panels[2], "speed (m/s)", [limits.speed], 0.0, 2.0 * limits.speed)

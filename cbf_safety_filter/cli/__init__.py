@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from cbf_safety_filter.cli import check, demo, paper, simulate, stress
+from cbf_safety_filter.cli import check, demo, import_room, paper, simulate, stress
 from cbf_safety_filter.errors import SafetyFilterError
 
 _REFUSED = 2
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.set_defaults(interrupted=_INTERRUPTED)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (demo, simulate, paper, check, stress):
+    for command in (demo, simulate, paper, check, stress, import_room):
         command.add_parser(subparsers)
     args = parser.parse_args(argv)
     if "run" not in args:

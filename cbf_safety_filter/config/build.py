@@ -14,7 +14,8 @@ from cbf_safety_filter.config.autopilot import autopilot_gains
 from cbf_safety_filter.config.layout import make_room, room_faults, spell_names_as_defined
 from cbf_safety_filter.config.node_options import NodeOptions, node_options
 from cbf_safety_filter.config.reader import read_parameters
-from cbf_safety_filter.config.schema import SCHEMA, describe, nearest_key
+from cbf_safety_filter.config.schema import NAMED, SCHEMA, describe, nearest_key
+from cbf_safety_filter.config.traffic import traffic_bounds, traffic_faults
 from cbf_safety_filter.config.values import convert, printable, shown
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.settings import Limits, Settings, Uncertainty, Vehicle
@@ -76,6 +77,7 @@ def config_from_parameters(parameters: Mapping[str, object]) -> Config:
         vehicle=vehicle,
         limits=_limits(_group(values, "limits.")),
         uncertainty=Uncertainty(**_group(values, "uncertainty.")),
+        traffic=traffic_bounds(values),
         room=make_room(values),
         node=node,
         parameters=values,
@@ -112,6 +114,7 @@ def _faults(parameters: Mapping[str, object], values: dict[str, Any]) -> Iterato
         )
     spell_names_as_defined(values)
     yield from room_faults(values, given)
+    yield from traffic_faults(values, given)
     if any(not row.optional and row.key not in values for row in SCHEMA):
         return  # The node's options are checked against the rest, which must be there first.
     try:
@@ -128,10 +131,14 @@ def _guess(key: str) -> str:
     if parts[-1].isdigit():
         return "Write decimals with a point, not a comma."
     meant = nearest_key(key)
-    if parts[0] == "room" and len(parts) > 1 and not describe(".".join(parts[:2])):
-        misspelt = len(parts) == 3 and difflib.get_close_matches(parts[2], ["vertices"])
-        if misspelt or not meant:
-            meant = f"room.{printable(parts[1])}.vertices"
+    leaves = [row.key.split(".")[2] for row in NAMED if row.key.startswith(f"{parts[0]}.")]
+    if leaves and len(parts) > 1 and not describe(".".join(parts[:2])):
+        named = f"{parts[0]}.{printable(parts[1])}"
+        close = difflib.get_close_matches(parts[2].lower(), leaves, 1) if len(parts) == 3 else []
+        if len(parts) == 3 and not close and parts[2] == "height":
+            close = ["top"]
+        if close or not meant:
+            meant = f"{named}.{(close or leaves)[0]}"
     return f"Did you mean {meant}?" if meant else "Remove it, or see the parameter reference."
 
 

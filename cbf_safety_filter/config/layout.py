@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -12,6 +13,7 @@ from cbf_safety_filter.config.schema import describe, polygon_name
 from cbf_safety_filter.config.values import printable, shown
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.room import Room
+from cbf_safety_filter.room.furniture import FULL_HEIGHT, Span, check_span
 from cbf_safety_filter.room.plan import MAX_POLYGONS, Drawing
 from cbf_safety_filter.room.room import build_room, check_heights
 
@@ -45,6 +47,7 @@ def room_faults(values: Mapping[str, Any], given: Collection[str]) -> Iterator[s
     except ConfigError as error:
         yield from str(error).splitlines()
     yield from _name_faults(values, given)
+    yield from _height_faults(values, given)
 
 
 def make_room(values: Mapping[str, Any]) -> Room:
@@ -54,6 +57,7 @@ def make_room(values: Mapping[str, Any]) -> Room:
         outline,
         tuple(clusters.items()),
         tuple(obstacles.items()),
+        tuple(_spans(values).items()),
         *(values[f"room.{name}"] for name in ("floor", "ceiling", "clearance")),
     )
     unused = [
@@ -68,12 +72,14 @@ def _cached_room(
     outline: _Corners | None,
     clusters: _Named,
     obstacles: _Named,
+    spans: tuple[tuple[str, Span], ...],
     floor: float,
     ceiling: float,
     clearance: float,
 ) -> Room:
     """Spare a running node from cutting up the same room again when another value changes."""
-    return build_room(Drawing(outline, dict(clusters), dict(obstacles)), floor, ceiling, clearance)
+    drawing = Drawing(outline, dict(clusters), dict(obstacles), dict(spans))
+    return build_room(drawing, floor, ceiling, clearance)
 
 
 def _drawn(
@@ -88,6 +94,33 @@ def _drawn(
         for key in _LISTS
     )
     return corners("room.outline") if "room.outline" in values else None, clusters, obstacles
+
+
+def _spans(values: Mapping[str, Any]) -> dict[str, Span]:
+    spans = {
+        name: (
+            values.get(f"room.{name}.bottom", -math.inf),
+            values.get(f"room.{name}.top", math.inf),
+        )
+        for name in values.get("room.obstacles", ())
+    }
+    return {name: span for name, span in spans.items() if span != FULL_HEIGHT}
+
+
+def _height_faults(values: Mapping[str, Any], given: Collection[str]) -> Iterator[str]:
+    for name, span in _spans(values).items():
+        try:
+            check_span(printable(name), *span)
+        except ConfigError as error:
+            yield str(error)
+    for key in values:
+        group, name, leaf = [*key.split("."), "", ""][:3]
+        if group != "room" or leaf not in ("bottom", "top"):
+            continue
+        if name in values.get("room.clusters", ()):
+            yield f"{printable(key)} is given, but only an obstacle has heights. Remove it."
+        elif f"room.{name}.vertices" not in given:
+            yield f"{printable(key)} has no room.{printable(name)}.vertices. Add them, or rename."
 
 
 def _defined(values: Mapping[str, Any]) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.px4_options import PX4_KEYS, Px4Options, thrust_curve_faults
+from cbf_safety_filter.config.traffic import Mover, movers
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.settings import Settings
 
@@ -25,6 +26,7 @@ class NodeOptions:
     setpoint_timeout: float = 0.6
     state_timeout: float = Settings.state_timeout
     px4: Px4Options = field(default_factory=Px4Options)
+    movers: tuple[Mover, ...] = ()
 
 
 _SECONDS = "Give seconds, not milliseconds."
@@ -67,7 +69,7 @@ def node_options(values: Mapping[str, Any]) -> NodeOptions:
         if key.startswith("px4.")
     }
     own = {key: value for key, value in given.items() if not key.startswith("px4.")}
-    options = NodeOptions(px4=Px4Options(**px4), **own)
+    options = NodeOptions(px4=Px4Options(**px4), movers=movers(values), **own)
     reach = values["vehicle.thrust_min"], values["vehicle.thrust_max"]
     if options.link == "px4" and (faults := list(thrust_curve_faults(options.px4, *reach))):
         raise ConfigError("\n".join(faults))

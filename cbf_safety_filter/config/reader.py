@@ -15,7 +15,7 @@ from cbf_safety_filter.errors import ConfigError
 MAX_KEY_LENGTH = 256
 _SECTION = "ros__parameters"
 _LAYOUT = f"Put the parameters under '/**:' and then '{_SECTION}:', with two underscores."
-_OWN_GROUPS = ("vehicle.", "room.", "limits.", "uncertainty.", "autopilot.")
+_OWN_GROUPS = ("vehicle.", "room.", "limits.", "uncertainty.", "autopilot.", "traffic.")
 
 _Name = tuple[str, ...]
 """A node's namespaces and name, or a pattern for them."""

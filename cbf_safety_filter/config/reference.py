@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from cbf_safety_filter.config.key import Key
-from cbf_safety_filter.config.schema import SCHEMA, VERTICES
+from cbf_safety_filter.config.schema import NAMED, SCHEMA
 
 _HEAD = """\
 # Parameters
@@ -21,7 +21,7 @@ catch slips of unit. Within them, the tuner may still refuse a vehicle that it c
 def reference() -> str:
     """Return the page as Markdown, with a table for each group of keys."""
     groups: dict[str, list[Key]] = {}
-    for row in (*SCHEMA, VERTICES):
+    for row in (*SCHEMA, *NAMED):
         group, dot, _ = row.key.partition(".")
         groups.setdefault(f"`{group}`" if dot else "Top level", []).append(row)
     lines = [_HEAD]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from cbf_safety_filter.config.autopilot import AUTOPILOT_KEYS
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.node_options import NODE_KEYS
+from cbf_safety_filter.config.traffic import NAMED_TRAFFIC_KEYS, TRAFFIC_KEYS
 from cbf_safety_filter.multirotor.settings import Limits, Settings, Uncertainty
 
 _SECONDS = "Give seconds, not milliseconds."
@@ -26,6 +27,18 @@ VERTICES = Key(
     "Corners of the cluster or obstacle NAME: x0, y0, x1, y1, ... in either direction.",
     optional=True,
 )
+
+NAMED: tuple[Key, ...] = (
+    VERTICES,
+    Key("room.NAME.bottom", "float", "m",
+        "Height of the underside of the obstacle NAME. Without it, that stands on the floor.",
+        optional=True, low=-1e5, high=1e5, hint=_METRES),
+    Key("room.NAME.top", "float", "m",
+        "Height of the top of the obstacle NAME. Without it, that reaches the ceiling.",
+        optional=True, low=-1e5, high=1e5, hint=_METRES),
+    *NAMED_TRAFFIC_KEYS,
+)
+"""The keys that have a name of the user's in them."""
 
 SCHEMA: tuple[Key, ...] = (
     Key("rate", "float", "Hz", "Rate at which the filter runs and sends commands.",
@@ -86,8 +99,8 @@ SCHEMA: tuple[Key, ...] = (
     Key("room.ceiling", "float", "m", "Greatest height of the centre of mass.",
         low=-1e5, high=1e5, hint=_METRES),
     Key("room.clearance", "float", "m",
-        "Distance kept between the centre of mass and every real wall or obstacle. "
-        "Use at least the reach of the blade tips.",
+        "Distance kept between the centre of mass and every real wall or obstacle, above and below "
+        "one too. Use at least the reach of the blade tips.",
         low=0.0, high=100.0, hint=_METRES),
     replace(VERTICES, key="room.outline", description=
         "Corners of the room, any simple polygon: x0, y0, x1, y1, ... in either direction. "
@@ -96,7 +109,8 @@ SCHEMA: tuple[Key, ...] = (
         "Names of convex polygons whose union is the room. Give this or `room.outline`.",
         optional=True),
     Key("room.obstacles", "string[]", "",
-        "Names of simple polygons to keep out of, from floor to ceiling.", optional=True),
+        "Names of simple polygons to keep out of: from floor to ceiling, unless given heights.",
+        optional=True),
 
     Key("uncertainty.mass_fraction", "float", "",
         "Largest error in `vehicle.mass`, or in the thrust delivered, as a fraction.",
@@ -135,12 +149,14 @@ SCHEMA: tuple[Key, ...] = (
         "its stated gain. `stress` flies this range.",
         list(Uncertainty.autopilot_gain), low=0.1, high=10.0, length=2,
         hint="Give two factors, as in [0.7, 1.4]."),
+    *TRAFFIC_KEYS,
     *AUTOPILOT_KEYS,
     *NODE_KEYS,
 )
 # fmt: on
 
 _BY_KEY = {row.key: row for row in SCHEMA}
+_BY_PATTERN = {tuple(row.key.split(".")[::2]): row for row in NAMED}
 
 
 def polygon_name(key: str) -> str | None:
@@ -150,11 +166,11 @@ def polygon_name(key: str) -> str | None:
 
 
 def describe(key: str) -> Key | None:
-    """Return the schema's row for a key, the vertices of named polygons included."""
-    name = polygon_name(key)
-    if name is None:
+    """Return the schema's row for a key, those with a name in them included."""
+    parts = key.split(".")
+    if len(parts) != 3 or (row := _BY_PATTERN.get((parts[0], parts[2]))) is None:
         return _BY_KEY.get(key)
-    return replace(VERTICES, key=key, description=VERTICES.description.replace("NAME", name))
+    return replace(row, key=key, description=row.description.replace("NAME", parts[1]))
 
 
 def nearest_key(key: str, likeness: float = 0.7) -> str | None:

@@ -2,6 +2,7 @@
 
 from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.modes.machine import Mode
+from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
 from cbf_safety_filter.multirotor.values import Attitude, Rates, Result, Setpoint, State, Status
@@ -12,6 +13,7 @@ __all__ = [
     "Finding",
     "Limits",
     "Mode",
+    "Obstacle",
     "Rates",
     "Result",
     "SafetyFilter",

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from cbf_safety_filter.compiler import Array1, Indices, kernel
 from cbf_safety_filter.multirotor.core.attempt import NOT_HELD, attempt
 from cbf_safety_filter.multirotor.core.barriers import Barriers
@@ -25,7 +27,7 @@ from cbf_safety_filter.multirotor.modes.upset import SETTLING_TIME, UpsetBounds,
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
 from cbf_safety_filter.multirotor.sensing.observer import Estimate, ObserverGains, learn
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.vehicle.chains import Chains
+from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT, Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Vector, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors
@@ -45,13 +47,15 @@ def cruise(
 ) -> tuple[Memory, tuple[Array1, Status, str]] | None:
     """Return what ``tick`` would, or None."""
     phase, motors, sent, last, estimate, course, descent, findings = memory
-    _, placement, _, drops, upset, reserve = course
+    _, placement, _, drops, upset, reserve = course[:6]
     if command is None or motors is None or sent is None or last is None or placement is None:
         return None
     cluster, outside = placement
     if phase.mode is not _FLIGHT or outside or upset or descent or reserve.low_looks:
         return None
     if not estimate.flown or design.smoothing.time:
+        return None
+    if drops[0] and design.settings.room.blocks:  # It may be leaving a top, not the floor.
         return None
     table, strict = design.clusters.tables[cluster], projector.strict
     flown = _stages(
@@ -76,7 +80,7 @@ def cruise(
         return None
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     placement = placement if holder == cluster else Placement(holder)
-    course = Course(belief, placement, None, drops, None, reserve)
+    course = Course(belief, placement, None, drops, None, reserve, course.perch)
     memory = Memory(phase, motors, thrusts, motion, estimate, course, None, findings)
     return memory, (thrusts, status, active)
 
@@ -106,9 +110,8 @@ def _stages(
         return None
     if estimate.flown < SETTLING_TIME and is_surprising(upset_bounds, ahead, 1.0):
         return None
-    request = Request(
-        command, motors.speeds, Chains(chains.states, chains.drift, chains.per_thrust), True, 0.0
-    )
+    sure = Chains(chains.states, chains.drift, chains.per_thrust)
+    request = Request(command, motors.speeds, sure, True, 0.0, np.empty((0, INPUT_COUNT + 1)))
     tried = attempt(model, barriers, inputs, request, guess, corrections, tolerance)
     if tried[0] == NOT_HELD:
         return None

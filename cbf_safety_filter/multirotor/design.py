@@ -5,12 +5,15 @@ from __future__ import annotations
 from cbf_safety_filter.multirotor.commands.rates import RateLoop
 from cbf_safety_filter.multirotor.commands.setpoint import PositionLoops
 from cbf_safety_filter.multirotor.constraints import constraints_for
+from cbf_safety_filter.multirotor.constraints.traffic import Traffic
 from cbf_safety_filter.multirotor.core.placement import Clusters
 from cbf_safety_filter.multirotor.core.table import build_tables
 from cbf_safety_filter.multirotor.leeway import Leeway
 from cbf_safety_filter.multirotor.modes.balance import Balance
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
+from cbf_safety_filter.multirotor.modes.give_way import GiveWay
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
+from cbf_safety_filter.multirotor.modes.landing_site import LandingSites
 from cbf_safety_filter.multirotor.modes.reserve import ReserveWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
@@ -23,7 +26,7 @@ from cbf_safety_filter.multirotor.tuning.clusters import fit_room
 from cbf_safety_filter.multirotor.tuning.observer import observer_gains, stated_trim
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.model import Model
-from cbf_safety_filter.multirotor.vehicle.motion import Motion
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 
 
 class Design:
@@ -51,7 +54,17 @@ class Design:
         self.reserve = ReserveWatch(settings, airframe)
         self.rate_loop = RateLoop(settings, airframe, tuned.tuning.dead_time)
         self.position_loops = PositionLoops(settings, airframe)
+        self.traffic, self.give_way = Traffic(tuned), GiveWay(tuned)
+        self.landing_sites = LandingSites(tuned)
         self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
+
+    def closing_at(self, position: Vector) -> FloorClosing:
+        """Return how the floor closes in behind a vehicle that has taken off here."""
+        room = self.settings.room
+        if not room.blocks:
+            return self.floor_closing
+        floor = room.furniture.floor_under(position, room.floor, room.clearance)
+        return self.floor_closing.raised(floor - room.floor)
 
     def margins(self, motion: Motion, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far a state is from each limit."""

@@ -17,6 +17,9 @@ class Finding(str, Enum):
     WRONG_RATES = "angular velocity disagrees with the poses"
     LATE_STATE = "state older than its stamp"
     NO_ROOM = "the position's doubt leaves no room"
+    NO_WAY_OUT = "no way out"
+    OBSTACLE_SILENT = "obstacle silent"
+    BAD_OBSTACLE = "unusable obstacle"
     THRUST_RESERVE = "thrust reserve"
     BAD_NOMINAL = "unusable nominal command"
 

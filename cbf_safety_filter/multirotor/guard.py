@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.sensing import causes
 from cbf_safety_filter.multirotor.sensing.agreement import Agreement
 from cbf_safety_filter.multirotor.sensing.checks import Sample
@@ -81,6 +83,7 @@ def guard(
     age: float,
     elapsed: float,
     order: Order | None,
+    obstacles: Sequence[Obstacle] = (),
 ) -> tuple[Memory, Watch, Answer, dict[Finding, str]]:
     """Answer an order, given a sample that is said to be ``age`` seconds old."""
     track, lateness, window, obeyed, cramped, sound, helm = watch
@@ -129,6 +132,15 @@ def guard(
     elif cramped > _NO_ROOM_TIME:
         memory = memory._replace(phase=memory.phase.after(Event.LAND))
 
+    # Who else is about?
+    crowd = None
+    if obstacles:
+        crowd, troubles = design.traffic.survey(obstacles, motion.position, design.give_way.horizon)
+        found.update(troubles)
+        # With no command, a first state would be taken for a vehicle that stands.
+        if Finding.BAD_OBSTACLE in troubles and memory.phase.mode not in (Mode.START, Mode.UNSURE):
+            order = None
+
     # Which thrusts does the order stand for?
     ago = min(age, MEMORY) + behind
     if type(order) is np.ndarray and not design.rate_loop.on_board:
@@ -139,7 +151,9 @@ def guard(
     # If the position drifts apart from the velocity, either may be the true speed.
     drift = math.hypot(agreement.drift[0], agreement.drift[1])
     inputs = design, projector, memory, motion, ago, elapsed, (*doubt, drift), helm.thrusts
-    memory, answer = cruise(*inputs) or tick(*inputs)
+    memory, answer = (cruise(*inputs) if crowd is None else None) or tick(*inputs, crowd)
+    if crowd and (name := memory.course.passing.trapped_by):
+        found[Finding.NO_WAY_OUT] = f"{name} is too near to escape within the limits; stop it"
 
     # Are the states as young as they are said to be?
     window += elapsed
@@ -186,7 +200,7 @@ def _must_stay_down(
     design: Design, memory: Memory, motion: Motion, found: dict[Finding, str]
 ) -> bool:
     """Whether a vehicle that is not airborne may not take off. It adds to what has been found."""
-    mode, low = memory.phase.mode, motion.position[2] < design.settings.room.floor
+    mode, low = memory.phase.mode, design.ground.is_under_floor(motion)
     if mode not in _STANDING and not (low and memory.phase.on_ground is not False):
         return False
     if design.screen.outside(motion.position) > OUTSIDE:

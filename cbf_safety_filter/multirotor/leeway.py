@@ -22,13 +22,15 @@ class Leeway:
         self._room, bias = tuned.settings.room, float(tuned.settings.uncertainty.position_bias)
         holds = [fit.hold for fit in tuned.fits.values()]
         radii = shapely.length(shapely.maximum_inscribed_circle(holds, _RADIUS_TOLERANCE))
-        self._sideways = dict(zip(tuned.fits, (_USABLE * radii).tolist(), strict=True))
-        self._narrowest, self._widest = min(self._sideways.values()), max(self._sideways.values())
-        height = self._room.ceiling - self._room.floor - sum(tuned.tuning.vertical_rest)
-        self._vertical = 0.5 * _USABLE * height
+        heights = [0.5 * _USABLE * (fit.high - fit.low) for fit in tuned.fits.values()]
+        self._spaces = dict(
+            zip(tuned.fits, zip((_USABLE * radii).tolist(), heights, strict=True), strict=True)
+        )
+        """The doubt that each cluster has space for, sideways and vertically."""
+        self._narrowest, self._lowest = _USABLE * float(radii.min()), min(heights)
         self.steady: Vector = bias, bias, bias
         """The doubt of a state that gives none of its own."""
-        if bias > (most := min(self._widest, self._vertical)):
+        if bias > (most := max(map(min, self._spaces.values()))):
             raise ConfigError(
                 f"uncertainty.position_bias is {bias:g} m, which leaves nowhere to fly. "
                 f"This room has space for {most:.2f} m."
@@ -38,17 +40,24 @@ class Leeway:
         """Return the margin to keep along each axis, and if it had to be cut short, why."""
         bias = self.steady[0]
         x, y, z = (bias + NOISE_SIGMAS * each for each in std)
-        if (sideways := max(x, y)) <= self._narrowest and z <= self._vertical:
+        if (sideways := max(x, y)) <= self._narrowest and z <= self._lowest:
             return (x, y, z), ""
         room, here = self._room, position[:2]
         around = (i for i in room.clusters_near(*here) if room.clusters[i].contains(*here))
-        most = max((self._sideways[i] for i in around if i in self._sideways), default=self._widest)
-        if sideways <= most and z <= self._vertical:
+        level = max(position[2], room.floor_under(position))
+        spaces = [
+            self._spaces[i] for i in around if i in self._spaces and room.clusters[i].reaches(level)
+        ]
+        most, vertical = max(
+            spaces or self._spaces.values(),
+            key=lambda space: (min(space[0] - sideways, space[1] - z), space),
+        )
+        if sideways <= most and z <= vertical:
             return (x, y, z), ""
         needed, space, limits = (sideways, most, "walls")
         if sideways <= most:
-            needed, space, limits = z, self._vertical, "floor and ceiling"
-        return (min(x, most), min(y, most), min(z, self._vertical)), (
+            needed, space, limits = z, vertical, "floor and ceiling"
+        return (min(x, most), min(y, most), min(z, vertical)), (
             f"three standard deviations and uncertainty.position_bias need {needed:.2f} m from the "
             f"{limits}, and there is space for {space:.2f} m, so the vehicle lands or stays down; "
             "improve the estimate, enlarge the room, or if the covariance means nothing, "

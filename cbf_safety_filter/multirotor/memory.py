@@ -8,6 +8,7 @@ from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
 from cbf_safety_filter.multirotor.modes.blind import Descent
+from cbf_safety_filter.multirotor.modes.give_way import CLEAR, Passing
 from cbf_safety_filter.multirotor.modes.machine import Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN, Reserve
 from cbf_safety_filter.multirotor.modes.upset import Upset
@@ -29,10 +30,15 @@ class Course(NamedTuple):
     """How far the floor is lowered, and the two values that ``lowered`` returns."""
     upset: Upset | None = None
     reserve: Reserve = UNSEEN
+    perch: float | None = None
+    """The floor through which the vehicle took off, in a room with furniture."""
+    passing: Passing = CLEAR
+    site: Vector | None = None
+    """Where a landing must go before it descends."""
 
     def after_jump(self) -> Course:
         """Return what is still true once the state estimate has been reset."""
-        return self._replace(placement=None, spot=None)
+        return self._replace(placement=None, spot=None, passing=CLEAR)
 
 
 class Memory(NamedTuple):

@@ -32,7 +32,12 @@ def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
         motion = predict(old.model, *course.belief[:4])
         belief = Belief(motors, disturbance, motion, 0.0, course.belief.doubt)
         _, chains, drop = look_ahead(
-            new.model, belief, new.floor_closing, new.tilt_lowering, course.drops, has_floor
+            new.model,
+            belief,
+            new.closing_at(motion.position),
+            new.tilt_lowering,
+            course.drops,
+            has_floor,
         )
         placement = None if chains is None else new.clusters.adopt(chains.states)
         if broken := "tilt" if placement is None else placement.outside:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable, Sequence
 
 from cbf_safety_filter.compiler import load_kernels
 from cbf_safety_filter.errors import StateError
@@ -14,6 +15,7 @@ from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.guard import Watch, guard
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.obstacle import Obstacle, as_obstacles
 from cbf_safety_filter.multirotor.retune import carry_over
 from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
@@ -76,6 +78,7 @@ class SafetyFilter:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
         self._memory = Memory(Phase(on_ground=on_ground))
         self._watch, self._projector.wait = Watch(), 0
+        self._obstacles: Sequence[Obstacle] = ()
 
     def note_jump(self) -> None:
         """Say that the estimator has been reset, so that the next state is believed at once."""
@@ -100,6 +103,7 @@ class SafetyFilter:
         *,
         elapsed: float | None = None,
         dated: bool = True,
+        obstacles: Iterable[Obstacle] | None = None,
     ) -> Result:
         """Return the command to send. Call it once per period.
 
@@ -107,7 +111,7 @@ class SafetyFilter:
         ``Setpoint``; anything else counts as no command. ``age`` is how old ``state`` is, and
         ``elapsed`` the time since the last step if that was not one period, both in seconds. Clear
         ``dated`` while their clock does not keep pace with the vehicle. A state that is not finite
-        raises ``StateError``, and changes nothing.
+        raises ``StateError``, and changes nothing. ``obstacles`` are all the moving ones.
         """
         design, watch = self._design, self._watch if dated else self._watch.undated()
         sample, age = checked(state), seconds("age", age, 0.0)
@@ -117,8 +121,9 @@ class SafetyFilter:
             design.model.period if elapsed is None else seconds("elapsed", elapsed, _SHORTEST_TICK)
         )
         order, clipped, trouble = checked_order(nominal, design.airframe)
+        self._obstacles = () if obstacles is None else as_obstacles(obstacles)
         self._memory, self._watch, (thrusts, status, active), found = guard(
-            design, self._projector, self._memory, watch, sample, age, span, order
+            design, self._projector, self._memory, watch, sample, age, span, order, self._obstacles
         )
         helm, rates = self._watch.helm, None
         if (clipped or helm.clipped) and status is Status.PASSED:
@@ -166,5 +171,10 @@ class SafetyFilter:
 
         ``best_effort`` adds the limits that may be passed with no breach: the yaw rate.
         """
-        seen = self._memory.seen
-        return {} if seen is None else self._design.margins(seen, best_effort=best_effort)
+        seen, design = self._memory.seen, self._design
+        margins = {} if seen is None else design.margins(seen, best_effort=best_effort)
+        if seen and self._obstacles:
+            margins[design.traffic.margin_key] = design.traffic.margin(
+                self._obstacles, seen.position
+            )
+        return margins

@@ -84,6 +84,16 @@ class AutopilotGains:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Traffic:
+    """What a moving obstacle may do. Another filtered vehicle is taken to be like this one."""
+
+    max_speed: float = 1.5
+    max_acceleration: float = 1.5
+    timeout: float = 0.25
+    growth_time: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """Everything that ``SafetyFilter`` reads."""
 
@@ -98,3 +108,4 @@ class Settings:
     output: str = "rotors"
     """Or ``rates``, for a vehicle whose autopilot keeps its rate loop."""
     autopilot: AutopilotGains = field(default_factory=AutopilotGains)
+    traffic: Traffic = field(default_factory=Traffic)

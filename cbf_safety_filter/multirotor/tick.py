@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 
 from cbf_safety_filter.compiler import Array1
-from cbf_safety_filter.multirotor.core.conditions import Request
+from cbf_safety_filter.multirotor.constraints.traffic import Crowd
+from cbf_safety_filter.multirotor.core.conditions import NO_TRAFFIC, Request
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.memory import Course, Memory
 from cbf_safety_filter.multirotor.modes.balance import knowing_only
+from cbf_safety_filter.multirotor.modes.give_way import CLEAR
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
+from cbf_safety_filter.multirotor.modes.landing_site import LONGEST_DIVERSION
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS, STOPPED
@@ -23,8 +26,10 @@ from cbf_safety_filter.multirotor.modes.upset import (
     TIPPED,
 )
 from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
+from cbf_safety_filter.multirotor.passage import Scene, project_among
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Doubt, Motion, Vector, thrust_axis
 from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
@@ -49,6 +54,7 @@ def tick(
     elapsed: float,
     doubt: Doubt,
     command: Array1 | None,
+    crowd: Crowd | None = None,
 ) -> tuple[Memory, Answer]:
     """Answer a command, given a state from ``ago`` seconds before the answer will arrive."""
     phase, motors, sent, last, estimate, course, descent, findings = memory
@@ -56,8 +62,10 @@ def tick(
     # Is it on the ground?
     if descent is not None:
         phase = phase.after(Event.STATE_BACK)
-    if phase.mode not in _WITH_FLOOR:
+    if phase.mode not in _WITH_FLOOR and not (course.site and phase.mode is Mode.LANDING):
         phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
+        if phase.mode is Mode.GROUND and design.settings.room.blocks:
+            course = course._replace(perch=design.settings.room.floor_under(motion.position))
 
     # Learn from the state.
     if motors is None or sent is None:
@@ -78,7 +86,7 @@ def tick(
             course = course._replace(upset=None, reserve=UNSEEN)
     elif jumped or descent is not None:
         estimate, course = estimate.after_gap(), course.after_jump()
-        if motion.position[2] < design.settings.room.floor:  # A simulator may have put it back.
+        if design.ground.is_under_floor(motion):  # A simulator may have put it back.
             phase = design.ground.doubt(phase, motion, command)
     elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
         phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
@@ -98,6 +106,10 @@ def tick(
         findings = reserve.findings() or (findings if landing else NONE_FOUND)
         phase = phase.after(Event.THRUST_SPENT) if reserve.is_spent else phase
 
+    # Is there something to land clear of?
+    if course.site or (phase.mode is Mode.LANDING and (crowd or design.settings.room.blocks)):
+        phase, course = _choose_site(design, phase, course, motion, crowd, elapsed)
+
     # Answer as the mode requires.
     belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
     if design.smoothing.time and course.placement and (was := course.belief):
@@ -106,12 +118,14 @@ def tick(
     surprising = 1.0 if estimate.flown < SETTLING_TIME else 0.0
     if phase.mode in _FLYING:
         phase, course, answer = _fly(
-            design, projector, phase, course, belief, sent, command, surprising
+            design, projector, phase, course, belief, sent, command, crowd, surprising
         )
     else:
         if phase.mode is Mode.GROUND and design.balance.is_suspect(estimate, motion):
             surprising = SUSPECT_SHARE
-        course, answer = _stand(design, projector, phase, course, belief, sent, command, surprising)
+        course, answer = _stand(
+            design, projector, phase, course, belief, sent, command, crowd, surprising
+        )
     return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer
 
 
@@ -123,6 +137,25 @@ def first_motors(design: Design, phase: Phase, trim: Vector = ZERO) -> tuple[Mot
     return settled(design.model, thrusts, design.settings.delay), thrusts
 
 
+def _choose_site(
+    design: Design,
+    phase: Phase,
+    course: Course,
+    motion: Motion,
+    crowd: Crowd | None,
+    elapsed: float,
+) -> tuple[Phase, Course]:
+    """Hold a landing up until the vehicle is clear of what is under it, or has no time left."""
+    site, in_time = None, phase.diverted < LONGEST_DIVERSION
+    if phase.mode is Mode.LANDING and in_time and course.reserve.descent_speed <= DESCENT_SPEED:
+        cluster = course.placement and course.placement.cluster
+        site = design.landing_sites.site(motion.position, cluster, crowd, course.perch)
+    if site is None:
+        return phase, course._replace(site=None)
+    afresh = Phase(Mode.LANDING, stood_at=phase.stood_at, diverted=phase.diverted + elapsed)
+    return afresh, course._replace(site=site, spot=None)
+
+
 def _stand(
     design: Design,
     projector: Projector,
@@ -131,6 +164,7 @@ def _stand(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
+    crowd: Crowd | None,
     surprising: float,
 ) -> tuple[Course, Answer]:
     """Let a vehicle idle, or take off with all but the floor guarded."""
@@ -154,6 +188,7 @@ def _stand(
         belief,
         sent,
         command,
+        crowd,
         surprising,
         _HOP_LIFT if low else 0.0,
     )
@@ -175,17 +210,20 @@ def _fly(
     belief: Belief,
     sent: Array1,
     command: Array1 | None,
+    crowd: Crowd | None,
     surprising: float,
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
     """Predict, find the cluster, choose whose command to fly, and project it."""
     motors, disturbance, _, _, doubt = belief
-    _, placement, spot, drop, upset, reserve = course
-    clusters, pilot, has_floor = design.clusters, design.pilot, phase.mode in _WITH_FLOOR
+    _, placement, spot, drop, upset, reserve, perch, passing, site = course
+    clusters, pilot = design.clusters, design.pilot
+    has_floor = phase.mode in _WITH_FLOOR or site is not None
 
     # Predict.
+    closing = design.closing_at(belief.motion.position) if drop[0] else design.floor_closing
     ahead, chains, drop = look_ahead(
-        design.model, belief, design.floor_closing, design.tilt_lowering, drop, has_floor
+        design.model, belief, closing, design.tilt_lowering, drop, has_floor
     )
 
     # Is it upset, or leaning on thrust that it no longer has? A hop is left to the barriers.
@@ -197,7 +235,7 @@ def _fly(
             righting = pilot.right(disturbance, ahead)
         else:
             righting = pilot.level(disturbance, ahead, None if flying else command)
-        course = Course(belief, None, None, drop, upset, reserve)
+        course = Course(belief, None, None, drop, upset, reserve, perch)
         return phase.after(Event.LEFT_SAFE_SET), course, (righting, Status.RECOVERING, "tilt")
     if not has_floor:
         upset = None
@@ -207,6 +245,9 @@ def _fly(
     carried = flying or (phase.mode is Mode.TAKE_OFF and _would_coast_out(design, ahead))
 
     # The vehicle is usually still in its cluster. If that has lost it, go round once more.
+    furnished = placement and not has_floor and design.settings.room.blocks
+    if furnished and placement and not clusters.is_level_with(placement.cluster, chains.states):
+        placement = None
     lost, verdict = placement is None or bool(placement.outside), None
     while verdict is None:
         # Find the cluster whose safe set holds the state.
@@ -215,14 +256,16 @@ def _fly(
         recovering = upset is not None or (has_floor and bool(placement.outside))
 
         # Choose whose command to fly.
-        obeying, spot = False, None
+        obeying, spot, sink = False, None, 0.0
         if upset is not None and not placement.outside:
             flown = pilot.track(disturbance, ahead, ZERO)
         elif recovering:
             goal = clusters.way_back(placement.cluster, ahead.position, doubt)
             flown = pilot.head_for(disturbance, ahead, goal)
+        elif site is not None:
+            flown = pilot.head_for(disturbance, ahead, site)
         elif phase.mode is Mode.LANDING:
-            sink = design.ground.descent_speed(reserve.descent_speed, ahead.position[2])
+            sink = design.ground.descent_speed(reserve.descent_speed, ahead)
             flown, spot = pilot.hover(disturbance, ahead, course.spot, -sink)
         elif command is None:
             flown, spot = pilot.hover(disturbance, ahead, course.spot, None)
@@ -230,8 +273,21 @@ def _fly(
             flown, obeying = command, True
 
         # Project it onto the conditions.
-        request = Request(flown, motors.speeds, chains, carried, most_added_lift)
-        verdict = projector.project(request, placement, sent if obeying else flown, just_found=lost)
+        request = Request(flown, motors.speeds, chains, carried, most_added_lift, NO_TRAFFIC)
+        trusted = sent if obeying else flown
+        if crowd is None:
+            verdict, passing = (
+                projector.project(request, placement, trusted, just_found=lost),
+                CLEAR,
+            )
+        else:
+            grounded = not has_floor and (not flying or design.ground.is_under_floor(ahead))
+            free = not (grounded or upset)
+            scene = Scene(crowd, disturbance, ahead, course.passing, free, grounded, -sink)
+            verdict, passing = project_among(
+                design, projector, scene, request, placement, trusted, just_found=lost
+            )
+            spot = None if passing.goal else spot
         lost = True
 
     assert placement is not None
@@ -246,4 +302,5 @@ def _fly(
         status, active = Status.RECOVERING, placement.outside or (upset.cause if upset else "")
     elif not obeying and status is not Status.RELAXED:
         status = Status.FALLBACK
-    return phase, Course(belief, placement, spot, drop, upset, reserve), (thrusts, status, active)
+    course = Course(belief, placement, spot, drop, upset, reserve, perch, passing, site)
+    return phase, course, (thrusts, status, active)

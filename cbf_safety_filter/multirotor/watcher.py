@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Iterable
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
+from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
@@ -26,8 +28,11 @@ class Watcher(SafetyFilter):
         *,
         elapsed: float | None = None,
         dated: bool = True,
+        obstacles: Iterable[Obstacle] | None = None,
     ) -> Result:
-        result = super().step(state, nominal, age, elapsed=elapsed, dated=dated)
+        result = super().step(
+            state, nominal, age, elapsed=elapsed, dated=dated, obstacles=obstacles
+        )
         if self.landing:
             self.resume()
         memory, watch, design = self._memory, self._watch, self._design
@@ -46,7 +51,7 @@ class Watcher(SafetyFilter):
         elif memory.course.reserve.next_look == math.inf:
             memory = memory._replace(course=memory.course._replace(reserve=UNSEEN))
         self._memory, self._watch = memory, watch
-        low = seen is not None and seen.position[2] < self.settings.room.floor
+        low = seen is not None and design.ground.is_under_floor(seen)
         if seen and low and self.mode is Mode.RECOVERY and design.ground.is_still(seen):
             self.reset(on_ground=True)  # Its own stack has landed it.
         elif self.mode is Mode.BLIND:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
 
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.room.furniture import Span
 from cbf_safety_filter.room.polygon import (
     HAIRLINE_M,
     Array,
@@ -31,6 +32,8 @@ class Drawing:
     outline: Vertices | None
     clusters: Mapping[str, Vertices]
     obstacles: Mapping[str, Vertices]
+    spans: Mapping[str, Span] = field(default_factory=dict)
+    """Of the obstacles that do not run from floor to ceiling."""
 
     def polygons(self) -> tuple[dict[str, shapely.Polygon], dict[str, shapely.Polygon]]:
         """Return the open polygons and the solid ones, by name.
@@ -55,10 +58,10 @@ class Drawing:
             raise ConfigError("\n".join(faults))
         return spaces, solids
 
-    def wall_names(self, edges: Array) -> list[str]:
+    def wall_names(self, edges: Array, absent: Collection[str] = ()) -> list[str]:
         """Name edges after the drawn ones that they lie on: wall 1 leaves the first vertex."""
         names, drawn = [], []
-        for name, vertices in self._named():
+        for name, vertices in (each for each in self._named() if each[0] not in absent):
             sides = edges_of(np.array(vertices, dtype=float))
             names += [f"{name} wall {number + 1}" for number in range(len(sides))]
             drawn.append(sides)

@@ -12,25 +12,19 @@ import shapely
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.room.cluster import Cluster, Point, Wall
-from cbf_safety_filter.room.convex import Boundary, Region
-from cbf_safety_filter.room.cover import cover
+from cbf_safety_filter.room.cluster import Cluster, Point
+from cbf_safety_filter.room.furniture import FULL_HEIGHT, Block, Furniture, Span, check_span
 from cbf_safety_filter.room.grid import Grid
 from cbf_safety_filter.room.plan import Drawing, floor_plan
 from cbf_safety_filter.room.polygon import Array, Vertices, rings_of
+from cbf_safety_filter.room.section import Section
+from cbf_safety_filter.room.storeys import storeys, with_faces, without_repeats
 from cbf_safety_filter.room.survey import survey
-
-_STANDOFFS_M = (0.15, 0.075, 0.04)
-"""How far beyond the clearance a place must be from the walls to count as flyable.
-
-The first is about what the filter keeps for itself. The others serve rooms that have no such
-place, which the tuner then accepts or refuses.
-"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Room:
-    """A prism between a floor and a ceiling. Build one with a ``from_`` method."""
+    """A prism between a floor and a ceiling, less its furniture. A ``from_`` method builds one."""
 
     floor: float
     ceiling: float
@@ -38,8 +32,11 @@ class Room:
     clusters: tuple[Cluster, ...]
     """Convex, overlapping, and everywhere at least ``clearance`` inside the true walls."""
     outlines: tuple[tuple[Point, ...], ...]
-    """The true walls as open rings, each with the room on its left."""
+    """The true walls from floor to ceiling as open rings, each with the room on its left."""
     warnings: tuple[str, ...]
+    blocks: tuple[Block, ...]
+    """The obstacles that have heights."""
+    furniture: Furniture = field(repr=False, compare=False)
     _area: shapely.Geometry = field(repr=False, compare=False)
     _walls: shapely.Geometry = field(repr=False, compare=False)
     _grid: Grid = field(repr=False, compare=False)
@@ -69,13 +66,16 @@ class Room:
         floor: float,
         ceiling: float,
         clearance: float = 0.0,
+        spans: Mapping[str, Span] | None = None,
     ) -> Room:
-        """Build a simple polygon less named obstacles.
+        """Build a simple polygon less named obstacles. ``spans`` gives some a bottom and a top.
 
         Raises:
             ConfigError: A polygon is faulty, or there is no space to fly in.
         """
-        return build_room(Drawing(outline, {}, obstacles or {}), floor, ceiling, clearance)
+        return build_room(
+            Drawing(outline, {}, obstacles or {}, spans or {}), floor, ceiling, clearance
+        )
 
     def wall_distance(self, xy: ArrayLike) -> Array:
         """Return the signed distance from points (..., 2) to the true walls, less clearance.
@@ -88,6 +88,21 @@ class Room:
         distance = shapely.distance(self._walls, shapely.points(points))
         inside = shapely.intersects_xy(self._area, points[..., 0], points[..., 1])
         return np.where(finite, np.where(inside, distance, -distance) - self.clearance, -np.inf)
+
+    def distance(self, xyz: ArrayLike) -> Array:
+        """Return ``wall_distance`` for points (..., 3), with the obstacles that have heights."""
+        points = np.asarray(xyz, dtype=float)
+        walls = self.wall_distance(points[..., :2])
+        return np.fmin(walls, self.furniture.distance(points)) if self.blocks else walls
+
+    def plan_distance(self, xy: ArrayLike) -> Array:
+        """Return ``wall_distance`` as if every obstacle ran from floor to ceiling."""
+        points = np.asarray(xy, dtype=float)
+        return np.fmin(self.wall_distance(points), self.furniture.distance(points))
+
+    def floor_under(self, position: Sequence[float]) -> float:
+        """Return the lowest height of flight at a point: the floor, or clear of what it is over."""
+        return self.furniture.floor_under(position, self.floor) if self.blocks else self.floor
 
     def clusters_near(self, x: float, y: float) -> tuple[int, ...]:
         """Return the indices of a superset of the clusters that contain a point."""
@@ -112,22 +127,42 @@ def build_room(drawing: Drawing, floor: float, ceiling: float, clearance: float)
     spaces, solids = drawing.polygons()
     if not spaces:
         raise ConfigError("room.clusters = []: name at least one polygon, or give room.outline.")
-    area = floor_plan(list(spaces.values()), list(solids.values()))
+    blocks = _blocks(drawing, solids, floor, ceiling)
+    furniture = Furniture(blocks, clearance)
+    names = {block.name for block in blocks}
+    full = [solid for name, solid in solids.items() if name not in names]
+    area = floor_plan(list(spaces.values()), full)
     if solids and area.is_empty:
         raise ConfigError(f"room.obstacles = {list(solids)}: they fill the room. Remove some.")
-    core, depth = _core(area, clearance)
-    boundary = Boundary(area)
-    drawn = {n: spaces[n] for n in drawing.clusters if area.intersects(spaces[n].centroid)}
-    regions, added = cover(boundary, core, drawn, clearance=clearance, depth=depth)
+    plan = Section.of(area, clearance)
     unused = (name for number in count(1) if (name := f"cluster {number}") not in spaces)
-    regions.update(zip(unused, added, strict=False))
-    wall_names = drawing.wall_names(boundary.edges)
-    clusters = [_cluster(n, region.inset(clearance), wall_names) for n, region in regions.items()]
+    clusters: list[Cluster] = []
+    for storey in storeys(furniture, floor, ceiling, clearance):
+        here = plan.less([block.footprint for block in storey.solid], storey.zone)
+        if here.core.is_empty:
+            continue
+        drawn = {n: spaces[n] for n in drawing.clusters if here.area.intersects(spaces[n].centroid)}
+        absent = names - {block.name for block in storey.solid}
+        wall_names = drawing.wall_names(here.boundary.edges, absent)
+        for cluster in here.clusters(drawn if storey.zone is None else {}, unused, wall_names):
+            clusters.append(with_faces(cluster, storey, furniture, (floor, ceiling, clearance)))
+    if not clusters:
+        raise ConfigError(
+            f"room.obstacles = {list(solids)}: with room.clearance round, over and under them, "
+            "they leave no space to fly in. Check their heights, or remove some."
+        )
+    if blocks:
+        clusters = without_repeats(clusters, floor, ceiling)
     whole = shapely.union_all(list(spaces.values()))
     strays = [
         f"The obstacle room.{name} lies outside the room. Check its vertices."
         for name, solid in solids.items()
         if solid.disjoint(whole)
+    ]
+    strays += [
+        f"The obstacle room.{block.name} is above room.ceiling. Check that its bottom is in metres."
+        for block in blocks
+        if block.bottom - clearance >= ceiling
     ]
     return Room(
         floor=float(floor),
@@ -135,38 +170,25 @@ def build_room(drawing: Drawing, floor: float, ceiling: float, clearance: float)
         clearance=clearance,
         clusters=tuple(clusters),
         outlines=tuple(tuple((x, y) for x, y in ring.tolist()) for ring in rings_of(area)),
-        warnings=(*strays, *survey(area, boundary, core, depth)),
+        warnings=(*strays, *survey(plan.area, plan.boundary, plan.core, plan.depth)),
+        blocks=furniture.blocks,
+        furniture=furniture,
         _area=area,
         _walls=area.boundary,
         _grid=Grid([shapely.polygons(cluster.vertices) for cluster in clusters], area),
     )
 
 
-def _core(area: shapely.Geometry, clearance: float) -> tuple[shapely.Geometry, float]:
-    """Return the flyable part of an area, and its distance from the walls."""
-    for standoff in _STANDOFFS_M:
-        depth = clearance + standoff
-        parts = shapely.get_parts(area.buffer(-depth))
-        # GEOS can return a part turned inside out where it should return nothing.
-        samples = shapely.point_on_surface(parts)
-        deep = shapely.contains(area, samples) & ~shapely.dwithin(
-            area.boundary, samples, 0.98 * depth
-        )
-        if deep.any():
-            shapely.prepare(core := shapely.multipolygons(parts[deep]))
-            return core, depth
-    raise ConfigError(
-        f"room.clearance = {clearance}: leaves no space to fly in, as no place in the room is "
-        f"{depth:.2f} m from its walls. Lower it or enlarge the room, in metres."
-    )
-
-
-def _cluster(name: str, region: Region, wall_names: Sequence[str]) -> Cluster:
-    walls = []
-    for nx, ny, offset, edge, flush in region.planes:
-        if edge < 0:
-            label = f"end of {name}"
-        else:
-            label = wall_names[edge] if flush else f"corner of {wall_names[edge]}"
-        walls.append(Wall(label, (nx + 0.0, ny + 0.0), offset, seam=not flush))
-    return Cluster(name, tuple(region.corners), tuple(walls))
+def _blocks(
+    drawing: Drawing, solids: Mapping[str, shapely.Polygon], floor: float, ceiling: float
+) -> list[Block]:
+    """Return the obstacles that do not truly run from floor to ceiling."""
+    if unknown := drawing.spans.keys() - solids.keys():
+        raise ConfigError(f"room.{min(unknown)} has heights, but is not in room.obstacles. Add it.")
+    blocks = []
+    for name, solid in solids.items():
+        bottom, top = map(float, drawing.spans.get(name, FULL_HEIGHT))
+        check_span(name, bottom, top)
+        if bottom > floor or top < ceiling:
+            blocks.append(Block(name, solid, bottom, top))
+    return blocks

@@ -21,6 +21,7 @@ from cbf_safety_filter.ros.node.pacer import Pacer
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME, read_config
 from cbf_safety_filter.ros.node.reporter import Reporter
 from cbf_safety_filter.ros.node.runtime import StoppableNode, period_ns, run
+from cbf_safety_filter.ros.node.traffic import TrafficTopics
 from cbf_safety_filter.ros.node.waiting import Waiting
 from cbf_safety_filter.ros.supervision.controller import Command
 from cbf_safety_filter.ros.supervision.faults import Fault
@@ -64,6 +65,7 @@ class FilterNode(StoppableNode):
         self._nominals = subscribe_to_nominals(
             self, self._on_nominal, supervisor.reject_nominal, self._orientation
         )
+        self._traffic = TrafficTopics(self, supervisor)
         self._live_config = LiveConfig(self, config, supervisor, self._waiting)
         if self._link.drive(self._tick):
             pass
@@ -106,6 +108,7 @@ class FilterNode(StoppableNode):
 
     def _do_chores(self) -> None:
         self._waiting.poll()
+        self._traffic.update()
         while self._topics_heard:
             name = self._nominals[self._topics_heard.pop()].topic_name
             if (count := self.count_publishers(name)) > 1:

@@ -17,6 +17,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.ros.links.px4.topics import READY, program_remaps
+from cbf_safety_filter.ros.node.fleet import fleet_traffic
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME
 from cbf_safety_filter.shipped import shipped_file
 
@@ -119,8 +120,10 @@ class Nodes:
         self._states_output = "output" in parameters
         self.config: Config = config_from_parameters({**parameters, **self._changes})
 
-    def node(self, executable: str, parameters: Mapping[str, object], **options: Any) -> Any:
-        """Return one of the package's nodes."""
+    def node(
+        self, executable: str, parameters: Mapping[str, object], within: str = "", **options: Any
+    ) -> Any:
+        """Return one of the package's nodes, perhaps ``within`` a further namespace."""
         given = {"config_file": str(self._path), **self._changes, **parameters}
         values = {
             # Launch would otherwise read text as YAML.
@@ -130,12 +133,17 @@ class Nodes:
         return Node(
             package="cbf_safety_filter",
             executable=executable,
-            namespace=self._namespace,
+            namespace=f"{self._namespace.rstrip('/')}/{within}" if within else self._namespace,
             parameters=[values],
             additional_env={"OPENBLAS_NUM_THREADS": "1"},
             output="screen",
             **options,
         )
+
+    def fleet(self, names: list[str]) -> dict[str, object]:
+        """Return the parameters that tell each of several vehicles of the others."""
+        listed = [each.name for each in self.config.node.movers]
+        return fleet_traffic(self._namespace, names, listed) if len(names) > 1 else {}
 
     def filter(self, context: Any, parameters: Mapping[str, object], **options: Any) -> list[Any]:
         """Return the filter's node, and any ``program``, which starts once that is ready."""

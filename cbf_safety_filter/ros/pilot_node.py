@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray
 
+from cbf_safety_filter.config.traffic import Mover
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.node.messages import fill_command, read_odometry, seconds
+from cbf_safety_filter.ros.node.messages import fill_command, read_odometry, read_position, seconds
 from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
 from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, run
+from cbf_safety_filter.ros.node.traffic import others_than
 from cbf_safety_filter.sim import Motion, Pilot, Rammer, RandomThrusts, Tracker
+from cbf_safety_filter.sim.pilots.chaser import Chaser
 from cbf_safety_filter.sim.scenarios import crossing
 
 _LONGEST_STEP_S = 0.1
@@ -26,7 +32,9 @@ class PilotNode(StoppableNode):
 
     def __init__(self) -> None:
         super().__init__("pilot")
-        kind = option(self, "pilot", "tracker", "tracker, rammer or random.")
+        kind = option(
+            self, "pilot", "tracker", "tracker, rammer, random, or chaser of the traffic."
+        )
         goal = point_option(self, "goal", "Where the tracker or the rammer heads for.")
         speed = option(self, "speed", 2.0, "The tracker's top speed, in m/s.")
         seed = option(self, "seed", 0, "Seed of the rammer and of the random thrusts.")
@@ -41,8 +49,10 @@ class PilotNode(StoppableNode):
             self._pilot = Rammer(config, seed, goal)
         elif kind == "random":
             self._pilot = RandomThrusts(config, seed)
+        elif kind == "chaser":
+            self._pilot = Chaser(config, self._listen_for(config.node.movers), seed)
         else:
-            raise ConfigError(f"pilot = {kind!r}: give tracker, rammer or random.")
+            raise ConfigError(f"pilot = {kind!r}: give tracker, rammer, random or chaser.")
         self._take_off = Tracker(config, [self._first_stop] if self._first_stop else [])
         self._began = 0.0
         self._options = config.node
@@ -50,6 +60,18 @@ class PilotNode(StoppableNode):
         self._message = Float64MultiArray()
         self._output = self.create_publisher(Float64MultiArray, "nominal_thrusts", 10)
         self.create_subscription(Odometry, "odom", self._on_odom, NEWEST)
+
+    def _listen_for(self, movers: Sequence[Mover]) -> Callable[[], list[Sequence[float]]]:
+        """Return what gives the last place of each obstacle that has been heard."""
+        places: dict[str, Sequence[float]] = {}
+
+        def hear(name: str, message: Any) -> None:
+            places[name] = *read_position(message)[:2], 0.0, 0.0
+
+        for name, topic, is_odometry, *_ in others_than(self, movers):
+            kind = Odometry if is_odometry else PoseStamped
+            self.create_subscription(kind, topic, partial(hear, name), NEWEST)
+        return lambda: [places[name] for name in sorted(places)]
 
     def _on_odom(self, message: Odometry) -> None:
         sample, stamp = read_odometry(message, self._options), seconds(message.header.stamp)

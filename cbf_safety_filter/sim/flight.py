@@ -33,6 +33,7 @@ class Flight:
     """Set for a flight from the ground and back, which the floor must let through."""
     faults: Findings = field(default_factory=dict)
     """All that the filter found wrong at any time, each with the last cause that it gave."""
+    passers: tuple[judge.Passer, ...] = ()
 
     @property
     def time(self) -> Floats:
@@ -57,7 +58,7 @@ class Flight:
 
     @cached_property
     def _judged(self) -> dict[str, judge.Margin]:
-        return judge.judge(self.settings, self.motion, self.trip)
+        return judge.judge(self.settings, self.motion, self.trip, self.passers)
 
     @cached_property
     def margin_history(self) -> dict[str, Floats]:
@@ -103,4 +104,5 @@ class Flight:
             self.active[rest],
             self.touchdown_speeds,
             trip,
+            passers=tuple(each._replace(path=each.path[rest]) for each in self.passers),
         )

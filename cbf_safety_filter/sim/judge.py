@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.room import Room
 
 Floats = NDArray[np.float64]
 
@@ -30,6 +33,7 @@ class Limit(NamedTuple):
 
 LIMITS = {
     "wall_m": Limit("wall", "{:+.3f} m"),
+    "obstacle_m": Limit("moving obstacle", "{:+.3f} m"),
     "floor_m": Limit("floor", "{:+.3f} m"),
     "ceiling_m": Limit("ceiling", "{:+.3f} m"),
     "speed_m_s": Limit("speed", "{:+.2f} m/s"),
@@ -50,6 +54,16 @@ class Trip(NamedTuple):
     """Whether it ended idling on the ground. None if there was nobody to land it."""
 
 
+class Passer(NamedTuple):
+    """A moving obstacle or another vehicle, as it truly went."""
+
+    name: str
+    path: Floats
+    """x and y at each tick."""
+    radius: float
+    height: float | None
+
+
 class Margin(NamedTuple):
     """What is left of a limit at each tick, and how far below zero is still no breach."""
 
@@ -68,20 +82,42 @@ def tilt_deg(motion: Floats) -> Floats:
     return np.asarray(np.degrees(2.0 * np.arctan2(np.hypot(qx, qy), np.hypot(qz, qw))))
 
 
-def judge(settings: Settings, motion: Floats, trip: Trip | None = None) -> dict[str, Margin]:
+def judge(
+    settings: Settings, motion: Floats, trip: Trip | None = None, passers: Sequence[Passer] = ()
+) -> dict[str, Margin]:
     """Return the margin of rows of ``Motion`` to each limit that is set, by its key in LIMITS."""
     room, limits = settings.room, settings.limits
     margins = {
-        "wall_m": Margin(np.asarray(room.wall_distance(motion[:, 0:2]))),
+        "wall_m": Margin(np.fmin(room.wall_distance(motion[:, 0:2]), _from_blocks(room, motion))),
         "floor_m": Margin(motion[:, 2] - room.floor),
         "ceiling_m": Margin(room.ceiling - motion[:, 2]),
         "speed_m_s": Margin(limits.speed - speed(motion), _SPEED_TOLERANCE * limits.speed),
         "tilt_deg": Margin(limits.tilt_deg - tilt_deg(motion), _TILT_TOLERANCE_DEG),
         "yaw_rate_deg_s": Margin(limits.yaw_rate_deg - np.degrees(np.abs(motion[:, 12]))),
     }
+    if passers:
+        gaps = [_from_passer(each, motion) for each in passers]
+        margins["obstacle_m"] = Margin(np.min(gaps, axis=0) - room.clearance)
     if (climb := limits.optional.get("climb_rate")) is not None:
         margins["climb_rate_m_s"] = Margin(climb - np.abs(motion[:, 5]), _SPEED_TOLERANCE * climb)
     return margins if trip is None else margins | _near_the_ground(settings, motion, trip)
+
+
+def _from_blocks(room: Room, motion: Floats) -> Floats:
+    """The clearance holds beside each obstacle that has heights, or above it, or below."""
+    least, z = np.full(len(motion), np.inf), motion[:, 2]
+    for block in room.blocks:
+        beside = shapely.distance(block.footprint, spots := shapely.points(motion[:, 0:2]))
+        beside -= shapely.distance(block.footprint.boundary, spots) * (beside == 0.0)
+        least = np.fmin(least, np.max([beside, block.bottom - z, z - block.top], axis=0))
+    return np.asarray(least - room.clearance)
+
+
+def _from_passer(passer: Passer, motion: Floats) -> Floats:
+    beside = np.linalg.norm(motion[:, 0:2] - passer.path, axis=1) - passer.radius
+    return np.asarray(
+        beside if passer.height is None else np.maximum(beside, motion[:, 2] - passer.height)
+    )
 
 
 def _near_the_ground(settings: Settings, motion: Floats, trip: Trip) -> dict[str, Margin]:

@@ -9,8 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from cbf_safety_filter.multirotor.findings import Finding
+from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.values import Result, State
+from cbf_safety_filter.multirotor.values import Result, State, Status
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.firmware import Order
@@ -77,42 +78,63 @@ def close_loop(
 
     ``is_over`` is shown each command that is sent, and may end the flight early.
     """
-    motions, nominals, commands, statuses, active = [], [], [], [], []
-    faults: dict[Finding, str] = {}
-    silence = (math.nan,) * settings.vehicle.rotor_count
-    for tick in range(max(round(duration * settings.rate), 1)):
-        measured, _ = sensor.read(plant.motion)
-        nominal = pilot(tick / settings.rate, measured)
-        given: Sequence[float] = silence
-        if nominal is not None and not isinstance(nominal, Order) and len(nominal) == len(silence):
-            given = tuple(nominal)
-        motions.append(plant.motion)
-        nominals.append(given)
-        order = nominal if isinstance(nominal, Order) else None
-        if safety is not None:
-            state, age = sensor.told()
-            result = safety.step(state, nominal, age)
-            if result.faults:
-                faults.update(result.faults)
-            given, order = result.thrusts.tolist(), result.rates
-            statuses.append(result.status)
-            active.append(result.active)
-        commands.append(given if order is None else plant.thrusts)
-        plant.command(given if order is None else order)
-        plant.advance()
-        if is_over is not None and is_over(given if order is None else order):
+    loop = Loop(settings, plant, sensor, pilot, safety)
+    for _ in range(max(round(duration * settings.rate), 1)):
+        sent = loop.tick()
+        if is_over is not None and is_over(sent):
             break
-    vehicle = settings.vehicle
-    thrusts = np.array(commands, dtype=np.float64)
-    if safety is None:  # record what the motors made of it
-        thrusts = np.fmin(np.fmax(thrusts, vehicle.thrust_min), vehicle.thrust_max)
-    return Flight(
-        settings,
-        np.array(motions),
-        np.array(nominals, dtype=np.float64),
-        thrusts,
-        tuple(statuses),
-        tuple(active),
-        tuple(plant.touchdown_speeds),
-        faults=faults,
-    )
+    return loop.flight()
+
+
+class Loop:
+    """One vehicle's loop, a tick at a time, with a record of it."""
+
+    def __init__(
+        self, settings: Settings, plant: Body, sensor: Sensor, pilot: Pilot, safety: Filter | None
+    ) -> None:
+        self.settings, self.plant = settings, plant
+        self._sensor, self._pilot, self._safety = sensor, pilot, safety
+        self._rows: list[tuple[Motion, Sequence[float], Sequence[float]]] = []
+        self._verdicts: list[tuple[Status, str]] = []
+        self._faults: dict[Finding, str] = {}
+        self._silence = (math.nan,) * settings.vehicle.rotor_count
+
+    def tick(self, obstacles: Sequence[Obstacle] = ()) -> Command:
+        """Fly one period, and return the command that was sent."""
+        plant, motion, silence = self.plant, self.plant.motion, self._silence
+        measured, _ = self._sensor.read(motion)
+        nominal = self._pilot(len(self._rows) / self.settings.rate, measured)
+        asked: Sequence[float] = silence
+        if nominal is not None and not isinstance(nominal, Order) and len(nominal) == len(silence):
+            asked = tuple(nominal)
+        given, order = asked, nominal if isinstance(nominal, Order) else None
+        if self._safety is not None:
+            state, age = self._sensor.told()
+            step: Callable[..., Result] = self._safety.step
+            result = step(state, nominal, age, **({"obstacles": obstacles} if obstacles else {}))
+            self._faults.update(result.faults)
+            given, order = result.thrusts.tolist(), result.rates
+            self._verdicts.append((result.status, result.active))
+        self._rows.append((motion, asked, given if order is None else plant.thrusts))
+        plant.command(sent := given if order is None else order)
+        plant.advance()
+        return sent
+
+    def flight(self) -> Flight:
+        """Return the record so far."""
+        vehicle = self.settings.vehicle
+        motions, nominals, thrusts = (
+            np.array(column, dtype=np.float64) for column in zip(*self._rows, strict=True)
+        )
+        if self._safety is None:  # record what the motors made of it
+            thrusts = np.fmin(np.fmax(thrusts, vehicle.thrust_min), vehicle.thrust_max)
+        return Flight(
+            self.settings,
+            motions,
+            nominals,
+            thrusts,
+            tuple(status for status, _ in self._verdicts),
+            tuple(active for _, active in self._verdicts),
+            tuple(self.plant.touchdown_speeds),
+            faults=self._faults,
+        )

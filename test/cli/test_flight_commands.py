@@ -23,6 +23,16 @@ def row(output, name):
     return re.split(r"\s{2,}", re.search(rf"^\s*{name}  .*", output, re.MULTILINE)[0].strip())[1:]
 
 
+def test_stress_and_its_replay_fly_among_the_listed_traffic(tmp_path, capsys):
+    lab, flight = str(shipped_file("config/lab.yaml")), ["--seed", "1", "--duration", "1.5"]
+    assert main(["stress", lab, *flight, "--flights", "1", "--jobs", "1"]) == 0
+    assert re.search(r"moving obstacle .* chase", capsys.readouterr().out)
+    files = {"--plot": "a.png", "--animation": "a.gif", "--csv": "a.csv"}
+    written = [word for flag, name in files.items() for word in (flag, str(tmp_path / name))]
+    assert main(["simulate", lab, *flight, *written]) == 0
+    assert "margin_obstacle_m" in (tmp_path / "a.csv").read_text()
+
+
 def test_simulate_crosses_the_neck_only_with_the_filter(config, capsys):
     assert main(["simulate", config]) == 0
     output = capsys.readouterr().out

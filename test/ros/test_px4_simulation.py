@@ -44,6 +44,21 @@ def test_the_walls_seen_are_the_walls_enforced():
         assert rings.buffer(0.021).covers(shapely.union_all(slabs))
 
 
+@pytest.mark.parametrize("corners", [[3, 1, 4, 2, 3.5, 2.5, 2.5, 1.5], [3, 1, 4.5, 1, 3, 2.5]])
+def test_an_obstacle_with_heights_has_them_in_gazebo(corners):
+    beam = {"room.post.vertices": corners, "room.post.bottom": 1.5, "room.post.top": 2.0}
+    config, parts = configured("px4_x500", PILLAR | beam), []
+    for part in ElementTree.fromstring(add_room(WORLD, config)).iter("collision"):
+        x, y, z, _, _, yaw = numbers(part, "pose")
+        length, width, height = numbers(part, "geometry/box/size")
+        if (z, height) == pytest.approx((1.75, 0.5)):
+            box = shapely.box(x - length / 2, y - width / 2, x + length / 2, y + width / 2)
+            parts.append(affinity.rotate(box, yaw, use_radians=True))
+    built, (block,) = shapely.union_all(parts), config.room.blocks
+    assert built.buffer(1e-6).covers(block.footprint)
+    assert block.footprint.buffer(0.06).covers(built)
+
+
 def test_a_turned_room_turns_the_walls_and_the_start_alike():
     config = configured("px4_x500", {"px4.heading_deg": 90})
     # The room's y axis points east, so its x axis points south, and x = -3 is to the north.

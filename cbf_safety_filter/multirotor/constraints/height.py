@@ -1,4 +1,4 @@
-"""The floor and the ceiling."""
+"""The floor and the ceiling, and the tops and undersides that stand for them in a cluster."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from cbf_safety_filter.multirotor.constraints.base import (
     Thresholds,
     gains_report,
 )
+from cbf_safety_filter.multirotor.constraints.walls import HANDOVER_CUSHION
+from cbf_safety_filter.multirotor.tuning.clusters import Fit
 from cbf_safety_filter.multirotor.tuning.gains import DEEPEST_SINK, rest_heights
 from cbf_safety_filter.multirotor.vehicle.chains import (
     CLIMB_RATE,
@@ -32,12 +34,16 @@ class Floor(Constraint):
     name, margin_key, priority = "floor", "floor_m", Priority.ROOM
 
     def rows(self) -> list[Row]:
-        lowest = self.settings.room.floor + self.tuning.position_margin
-        return [
-            _row(
-                self, {HEIGHT: 1.0, FLOOR_DROP: 1.0, DOUBT_Z: -1.0, ONE: -lowest}, self.tuning.floor
-            )
-        ]
+        return [self._above(self.settings.room.floor)]
+
+    def cluster_rows(self, fit: Fit) -> list[Row]:
+        face = fit.cluster.below
+        return [_of_cluster(self._above(face.height), face.name)] if face else []
+
+    def _above(self, height: float) -> Row:
+        lowest = height + self.tuning.position_margin
+        gap = {HEIGHT: 1.0, FLOOR_DROP: 1.0, DOUBT_Z: -1.0, ONE: -lowest}
+        return _row(self, gap, self.tuning.floor)
 
     def margin(self, motion: Motion) -> float:
         return motion.position[2] - self.settings.room.floor
@@ -50,9 +56,16 @@ class Ceiling(Constraint):
     name, margin_key, priority = "ceiling", "ceiling_m", Priority.ROOM
 
     def rows(self) -> list[Row]:
-        highest = self.settings.room.ceiling - self.tuning.position_margin
+        return [self._below(self.settings.room.ceiling)]
+
+    def cluster_rows(self, fit: Fit) -> list[Row]:
+        face = fit.cluster.above
+        return [_of_cluster(self._below(face.height), face.name)] if face else []
+
+    def _below(self, height: float) -> Row:
+        highest = height - self.tuning.position_margin
         row = _row(self, {HEIGHT: -1.0, DOUBT_Z: -1.0, ONE: highest}, self.tuning.ceiling)
-        return [replace(row, most_demand=DEEPEST_SINK)]
+        return replace(row, most_demand=DEEPEST_SINK)
 
     def margin(self, motion: Motion) -> float:
         return self.settings.room.ceiling - motion.position[2]
@@ -76,6 +89,12 @@ def _row(constraint: Constraint, gap: Terms, gains: Gains) -> Row:
         ),
         eased=rest_heights(gains.levels)[0],
     )
+
+
+def _of_cluster(row: Row, name: str) -> Row:
+    """A cluster takes the vehicle over only with some of each cushion left."""
+    cushions = [HANDOVER_CUSHION * height for height in rest_heights(tuple(row.levels))]
+    return replace(row, name=name, thresholds=row.thresholds._replace(handover=cushions))
 
 
 def _report(height: float, rest: float, gains: Gains) -> dict[str, Any]:

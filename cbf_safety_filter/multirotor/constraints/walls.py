@@ -34,9 +34,9 @@ _WIDEST_TURN = math.radians(31.0)
 """The most that the normals of neighbouring walls may differ before a corner is capped."""
 _BACKWARD_TURN = 0.1
 """Radians by which rounding may turn a straight corner backwards, which is not a full turn."""
-_HANDOVER_CUSHION = 0.5
+HANDOVER_CUSHION = 0.5
 """The share of each cushion left at a hand-over. At a set's very edge, model error has no room."""
-_EASED_REST = 1.02
+EASED_REST = 1.02
 """A recovery moves a wall this many rest distances off, so as not to push a still vehicle."""
 _START_REST = 0.7
 """The share of that distance under which the wall would shove a vehicle that starts there."""
@@ -61,12 +61,12 @@ class Walls(Constraint):
         levels, margin = tuning.ladder[-1].levels, tuning.position_margin
         rest = rest_heights(levels)
         braking_h2 = levels[1].edge + distance_for(levels[1], rest[2])
-        cushions = [_HANDOVER_CUSHION * h for h in (rest[0], braking_h2, rest[2], 0.0)]
+        cushions = [HANDOVER_CUSHION * h for h in (rest[0], braking_h2, rest[2], 0.0)]
         thresholds = Thresholds(
             inside=(-INSIDE_MARGIN_SHARE * margin, -self.speed_noise),
             keep=(-margin, -MOST_OVERSPEED - 2.0 * self.speed_noise),
             recovered=cushions,
-            start=(_START_REST * _EASED_REST * rest[0], -self.speed_noise),
+            start=(_START_REST * EASED_REST * rest[0], -self.speed_noise),
             handover=cushions,
         )
         rungs = {each: Rung(each.levels, tuning.tilt_drop_borne(each)) for each in tuning.ladder}
@@ -79,11 +79,11 @@ class Walls(Constraint):
                 levels=levels,
                 rungs=[rungs[each] for each in ladder[:-1]],
                 thresholds=thresholds,
-                eased=_EASED_REST * rest[0],
+                eased=EASED_REST * rest[0],
             )
 
     def margin(self, motion: Motion) -> float:
-        return float(self.settings.room.wall_distance(motion.position[:2]))
+        return float(self.settings.room.distance(motion.position))
 
     def report(self) -> list[dict[str, Any]]:
         """Return one record, for the wall with the longest run-up."""

@@ -21,12 +21,13 @@ from cbf_safety_filter.compiler import (
     with_unit_rows,
 )
 from cbf_safety_filter.multirotor.core.thrust_band import ThrustBand, with_band
-from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL, Chains
+from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT, VERTICAL, Chains
 from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import effective_range, effective_thrusts
 
 NO_OBJECTION, SLOW_ROTOR, UNEVEN = -1, -2, -3
 """What ``conditions`` returns if no row of the table objects."""
+NO_TRAFFIC: Array2 = np.empty((0, INPUT_COUNT + 1))
 _OUT_OF_REACH = 8.0
 """Times a rotor's greatest thrust. A demand this far off is as infeasible as any further off."""
 
@@ -60,6 +61,8 @@ class Request(NamedTuple):
     flying: bool
     most_added_lift: float
     """If not flying, the lift in m/s^2 to which a lower command may be raised."""
+    traffic: Array2
+    """Rows of this tick alone, which follow the table's: each a direction, and then an offset."""
 
 
 @compilable
@@ -73,7 +76,15 @@ def conditions(
     target = effective_thrusts(model, request.speeds, request.command)
     asked = dot(request.chains.per_thrust, target) + request.chains.drift
     offsets = all_offsets(model, inputs, barriers, request, asked[VERTICAL])
-    objection = _first_objection(dot(inputs.directions, asked) + offsets, inputs.tier_ends)
+    directions, tier_ends = inputs.directions, inputs.tier_ends
+    if len(request.traffic):
+        directions, offsets = _with_traffic(inputs, offsets, request.traffic)
+    slack = dot(directions, asked) + offsets
+    objection = _first_objection(slack[: tier_ends[-1]], tier_ends)
+    if len(request.traffic):
+        passing = tier_ends[-1] + int(slack[tier_ends[-1] :].argmin())
+        if slack[passing] < min(slack[: tier_ends[0]].min(), 0.0):
+            objection = passing
     if len(inputs.internal):
         internal = dot(inputs.internal, target)
         size = math.sqrt(dot(internal, internal))
@@ -83,7 +94,7 @@ def conditions(
     slow = request.flying and min(floats(request.command)) < max(floats(inputs.slowest))
     if objection == NO_OBJECTION and not slow:
         return objection, None
-    rows, lower = thrust_rows(model, inputs, offsets, request)
+    rows, lower = thrust_rows(model, inputs, directions, offsets, request)
     if objection == NO_OBJECTION:
         if min(floats(target - lower[: len(target)])) >= 0.0:
             return objection, None
@@ -110,16 +121,25 @@ def rise_at(model: Model, chains: Chains, lift: float) -> float:
 
 @compilable
 def thrust_rows(
-    model: Model, inputs: Inputs, offsets: Array1, request: Request
+    model: Model, inputs: Inputs, directions: Array2, offsets: Array1, request: Request
 ) -> tuple[Array2, Array1]:
     """Return the rotors' limits and then the table's rows, as rows on the effective thrusts.
 
     They have unit length, so that a violation is a distance in newtons.
     """
     least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
-    rows, lengths = with_unit_rows(inputs.box, dot(inputs.directions, request.chains.per_thrust))
-    lower = -(offsets + dot(inputs.directions, request.chains.drift)) / lengths
+    rows, lengths = with_unit_rows(inputs.box, dot(directions, request.chains.per_thrust))
+    lower = -(offsets + dot(directions, request.chains.drift)) / lengths
     return rows, np.concatenate((least, -most, inputs.evenness, lower))
+
+
+@compilable
+def _with_traffic(inputs: Inputs, offsets: Array1, traffic: Array2) -> tuple[Array2, Array1]:
+    """Return all the directions and offsets. The band yields to a row that pushes up."""
+    offsets = np.concatenate((offsets, traffic[:, INPUT_COUNT].copy()))
+    rise = inputs.band.rise_row
+    offsets[rise] = max(offsets[rise], (-traffic[:, VERTICAL] * traffic[:, INPUT_COUNT]).max())
+    return np.concatenate((inputs.directions, traffic[:, :INPUT_COUNT].copy())), offsets
 
 
 @compilable

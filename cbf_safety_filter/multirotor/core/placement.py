@@ -12,7 +12,7 @@ from cbf_safety_filter.compiler import Array1, Array2
 from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
 from cbf_safety_filter.multirotor.core.table import Table
 from cbf_safety_filter.multirotor.tuning.clusters import RECOVERY_DEPTH
-from cbf_safety_filter.multirotor.vehicle.chains import POSITION
+from cbf_safety_filter.multirotor.vehicle.chains import HEIGHT, POSITION
 from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Vector, clamp
 from cbf_safety_filter.room import Room
 
@@ -47,11 +47,11 @@ class Reading(NamedTuple):
 
     def nearest_wall(self) -> str:
         """Name the wall that the vehicle is nearest to, or furthest beyond."""
-        return self.table.names[min(self.table.local, key=self.heights[0].item)]
+        return self.table.names[min(self.table.walls, key=self.heights[0].item)]
 
     def wall_slack(self) -> float:
         """The least h_2 of the walls, in m/s: how much faster the vehicle could be closing in."""
-        return float(min(map(self.heights[1].item, self.table.local)))
+        return float(min(map(self.heights[1].item, self.table.walls)))
 
 
 class Clusters:
@@ -60,6 +60,8 @@ class Clusters:
     def __init__(self, room: Room, tables: Mapping[int, Table]) -> None:
         self._room, self.tables = room, tables
         self._cores = np.array([table.fit.core for table in tables.values()])
+        spans = (table.fit.cluster.span(room.floor, room.ceiling) for table in tables.values())
+        self._spans = np.array(list(spans)).T
 
     def locate(self, before: Placement | None, states: Array1) -> Placement:
         """Find a vehicle that no cluster is keeping. With no ``before``, a flight starts here."""
@@ -82,7 +84,19 @@ class Clusters:
         for cluster in room.clusters_near(x, y):
             if cluster != but and cluster in self.tables and room.clusters[cluster].contains(x, y):
                 found.append(cluster)
+        if room.blocks:
+            level = self._level(states)
+            return [cluster for cluster in found if room.clusters[cluster].reaches(level)]
         return found
+
+    def is_level_with(self, cluster: int, states: Array1) -> bool:
+        """Whether a cluster suits the height of a vehicle that no floor is holding up."""
+        return self._room.clusters[cluster].reaches(self._level(states))
+
+    def _level(self, states: Array1) -> float:
+        """Return the vehicle's height, or if it is in the clearance over a top, the end of that."""
+        room, position = self._room, _position(states)
+        return room.furniture.floor_under(position, position[2], room.clearance)
 
     def adopt(self, states: Array1) -> Placement:
         """Return a cluster whose safe set holds a flying vehicle, or else what it is outside of."""
@@ -93,11 +107,10 @@ class Clusters:
 
     def way_back(self, cluster: int, position: Vector, doubt: Doubt) -> Vector:
         """Return the nearest point that is comfortably inside a cluster."""
-        fit, room = self.tables[cluster].fit, self._room
+        fit = self.tables[cluster].fit
         core = _shrunk(fit.core, max(doubt[:2]))
         x, y = shapely.shortest_line(core, shapely.Point(position[:2])).coords[0]
-        below, above = fit.tuning.vertical_rest
-        low, high = room.floor + below + doubt[2], room.ceiling - above - doubt[2]
+        low, high = fit.low + doubt[2], fit.high - doubt[2]
         depth = min(RECOVERY_DEPTH, 0.5 * (high - low))
         return x, y, clamp(position[2], low + depth, high - depth)
 
@@ -110,15 +123,21 @@ class Clusters:
 
     def _nearest(self, states: Array1) -> Reading:
         """Return the nearest cluster, passing over any that lies behind a partition."""
-        room, clusters, xy = self._room, list(self.tables), states[POSITION : POSITION + 2]
-        point = shapely.Point(xy)
-        order = np.argsort(shapely.distance(self._cores, point))[:_ROUTES_TRIED]
-        allowed = min(float(room.wall_distance(xy)), 0.0) - _ROUTE_TOLERANCE
-        for index in order:
-            start, end = shapely.shortest_line(point, self._cores[index]).coords
-            if room.wall_distance(np.linspace(start, end, _ROUTE_POINTS)).min() >= allowed:
+        room, clusters, here = self._room, list(self.tables), _position(states)
+        point, level = shapely.Point(here[:2]), clamp(here[2], room.floor, room.ceiling)
+        heights = np.clip(level, *self._spans)
+        order = np.argsort(np.hypot(shapely.distance(self._cores, point), heights - level))
+        allowed = min(float(room.distance(here)), 0.0) - _ROUTE_TOLERANCE
+        for index in order[:_ROUTES_TRIED]:
+            _, end = shapely.shortest_line(point, self._cores[index]).coords
+            route = np.linspace(here, (*end, heights[index]), _ROUTE_POINTS)
+            if room.distance(route).min() >= allowed:
                 return self._read(clusters[index], states)
         return self._read(clusters[order[0]], states)
+
+
+def _position(states: Array1) -> Vector:
+    return states.item(POSITION), states.item(POSITION + 1), states.item(HEIGHT)
 
 
 def _shrunk(polygon: shapely.Polygon, by: float) -> shapely.Geometry:

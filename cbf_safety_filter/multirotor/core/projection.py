@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 
 from cbf_safety_filter.chain.active_set import OPTIMAL
 from cbf_safety_filter.chain.qp import Workspace
@@ -63,21 +64,35 @@ class Projector:
         return twin
 
     def project(
-        self, request: Request, placement: Placement, trusted: Array1, *, just_found: bool
+        self,
+        request: Request,
+        placement: Placement,
+        trusted: Array1,
+        names: Sequence[str] = (),
+        *,
+        just_found: bool,
     ) -> Verdict | None:
         """Return the nearest safe command, or None if the cluster has lost the state.
 
         If the rows conflict, the answer stays near ``trusted`` instead: an untrusted pilot has no
-        say in which of them gives way.
+        say in which of them gives way. With traffic, whose rows have these ``names``, a conflict
+        gives no thrusts.
         """
         table = self._clusters.tables[placement.cluster]
         barriers = table.barriers if just_found else table.keeping
         barriers = table.recovering if placement.outside else barriers
         tried = self._attempt(placement.cluster, barriers, request)
-        return None if tried[0] == NOT_HELD else self.conclude(request, placement, tried, trusted)
+        if tried[0] == NOT_HELD:
+            return None
+        return self.conclude(request, placement, tried, trusted, names)
 
     def conclude(
-        self, request: Request, placement: Placement, tried: Attempt, trusted: Array1
+        self,
+        request: Request,
+        placement: Placement,
+        tried: Attempt,
+        trusted: Array1,
+        names: Sequence[str] = (),
     ) -> Verdict:
         """Finish ``project``, given the attempt of a cluster that holds the state."""
         (cluster, outside), tables = placement, self._clusters.tables
@@ -101,16 +116,24 @@ class Projector:
                     outcome, row, thrusts, distance, active = offer
                     if not table.binds_locally(active):
                         break
-        name = table.names[row] if row >= 0 else _ROTORS_OWN[row]
+        if row >= len(table.names):
+            name = names[row - len(table.names)]
+        else:
+            name = table.names[row] if row >= 0 else _ROTORS_OWN[row]
         if outcome == OPTIMAL:
             return thrusts, _FILTERED, name, cluster
+        if names:
+            return None, Status.RELAXED, name, cluster
         barriers = table.recovering if outside else table.barriers
         least_harmful = self._least_harmful(cluster, barriers, request, trusted)
         return least_harmful, Status.RELAXED, name, cluster
 
     def _attempt(self, cluster: int, barriers: Barriers, request: Request) -> Attempt:
         strict, inputs = self.strict, self._clusters.tables[cluster].inputs
-        guess = strict.guesses[cluster]
+        guess = strict.guesses[key := _key(cluster, request)]
+        if key != cluster:  # There may be fewer obstacles than last time.
+            rows = len(inputs.box) + len(inputs.directions) + len(request.traffic)
+            guess = strict.guesses[key] = guess[guess < rows]
         return attempt(
             self._model, barriers, inputs, request, guess, strict.corrections, strict.exact
         )
@@ -118,9 +141,9 @@ class Projector:
     def _finished(self, cluster: int, request: Request, tried: Attempt) -> _Offer:
         """Keep the attempt's active set, and call OSQP if that has not settled it."""
         outcome, row, thrusts, distance, active, programme = tried
-        guesses = self.strict.guesses
-        older, guesses[cluster] = guesses[cluster], active
-        if programme is not None and (solution := self.strict.search(programme, cluster, older)):
+        guesses, key = self.strict.guesses, _key(cluster, request)
+        older, guesses[key] = guesses[key], active
+        if programme is not None and (solution := self.strict.search(programme, key, older)):
             point, active = solution
             thrusts = command_for(self._model, request.speeds, point)
             return OPTIMAL, row, thrusts, math.dist(point, programme.target), active
@@ -134,3 +157,8 @@ class Projector:
         programme = relaxed(model, table.inputs, table.slacks, offsets, request, trusted)
         solution = self._relaxed.solve(programme, cluster, or_best=True)
         return solution and command_for(model, request.speeds, solution[0][: len(trusted)])
+
+
+def _key(cluster: int, request: Request) -> int:
+    """Return what a programme's last active set is kept under."""
+    return ~cluster if len(request.traffic) else cluster

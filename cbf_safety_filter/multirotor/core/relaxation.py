@@ -57,7 +57,7 @@ def relaxed(
     for row in floats(band.upward):
         offsets[row] = max(offsets[row], -most_rise)
 
-    rows, lower = thrust_rows(model, inputs, offsets, request)
+    rows, lower = thrust_rows(model, inputs, inputs.directions, offsets, request)
     count = slacks.give.shape[1]
     give = np.concatenate((np.zeros((len(inputs.box), count)), slacks.give))
     target = np.concatenate((effective_thrusts(model, request.speeds, trusted), np.zeros(count)))

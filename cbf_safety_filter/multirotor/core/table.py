@@ -98,6 +98,7 @@ class Table:
         self.priorities = [entry.priority for entry in entries]
         self.local = frozenset(index for index, entry in enumerate(entries) if entry.is_local)
         """The rows that another cluster would replace."""
+        self.walls = [index for index in sorted(self.local) if entries[index].group[0] == SNAP]
         self.inside, keep, self.recovered, self.start, handover = thresholds
         self.recovering = with_rungs([entry.row.rungs for entry in entries], weights, levels, eased)
         self.barriers = self.recovering._replace(eased=self.recovering.least)

@@ -23,6 +23,10 @@ class FloorClosing(NamedTuple):
     """With this, a vehicle may rest on the floor's margin for noise."""
     per_tick: float
 
+    def raised(self, by: float) -> FloorClosing:
+        """Return the same for a vehicle over an obstacle's top."""
+        return self._replace(clear_height=self.clear_height + by)
+
     @staticmethod
     def of(tuned: Tuned) -> FloorClosing:
         rest = tuned.tuning.vertical_rest[0]

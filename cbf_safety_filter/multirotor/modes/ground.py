@@ -57,7 +57,7 @@ class GroundWatch:
     def __init__(self, settings: Settings, airframe: Airframe) -> None:
         uncertainty = settings.uncertainty
         lightest = 1.0 - uncertainty.mass_fraction
-        self._floor = settings.room.floor
+        self._floor_under = settings.room.floor_under
         self._cannot_lift = _CANNOT_LIFT_SHARE * lightest * airframe.weight
         self._idle = (_IDLE_SHARE * lightest * airframe.hover).clip(min=airframe.low)
         self._still_speed = max(_STILL_SPEED, _STILL_SIGMAS * uncertainty.velocity_noise)
@@ -79,15 +79,19 @@ class GroundWatch:
             and math.hypot(*motion.spin) < self._still_spin
         )
 
+    def is_under_floor(self, motion: Motion) -> bool:
+        """Whether the vehicle is lower than it may fly, over the ground or an obstacle."""
+        return motion.position[2] < self._floor_under(motion.position)
+
     def is_standing(self, phase: Phase, motion: Motion) -> bool:
         """Whether the vehicle is on its legs, or this first state will be taken to show that."""
         if phase.mode is not Mode.START:
             return phase.mode in (Mode.GROUND, Mode.LANDED)
-        return motion.position[2] < self._floor if phase.on_ground is None else phase.on_ground
+        return self.is_under_floor(motion) if phase.on_ground is None else phase.on_ground
 
-    def descent_speed(self, asked: float, height: float) -> float:
+    def descent_speed(self, asked: float, motion: Motion) -> float:
         """Return how fast to land. Under the floor that is gently, unless there is a hurry."""
-        return self._gentle if height < self._floor and asked <= DESCENT_SPEED else asked
+        return self._gentle if self.is_under_floor(motion) and asked <= DESCENT_SPEED else asked
 
     def is_low(self, motion: Motion, command: Array1 | None) -> bool:
         """Whether a command is an idle: low on every rotor, or too weak to lift a still vehicle."""
@@ -164,7 +168,7 @@ class GroundWatch:
 
     def _watch_for_a_drop(self, phase: Phase, motion: Motion, elapsed: float) -> Phase:
         """Catch a vehicle that was held up and is let go. A hop is left to its pilot."""
-        if phase.lifting or motion.position[2] < self._floor:
+        if phase.lifting or self.is_under_floor(motion):
             return phase if phase.sink is None else replace(phase, sink=None)
         phase = replace(phase, sink=self._falls.follow(phase.sink, motion, elapsed))
         return phase.after(Event.FELL) if self._falls.is_free_fall(phase.sink, motion) else phase
@@ -179,7 +183,7 @@ class GroundWatch:
         stood_at = min(phase.stood_at, height) if lifting else height
         phase = replace(phase, timer=timer, lifting=lifting, stood_at=stood_at)
         phase = phase.after(Event.ROSE if height > stood_at + _RISEN else Event.SANK_BACK)
-        if height >= self._floor:
+        if not self.is_under_floor(motion):
             return phase.after(Event.CLEARED_FLOOR)
         return phase.after(Event.COMMAND_LOST) if command is None else phase
 

@@ -109,6 +109,8 @@ class Phase:
     on_trial: float = 0.0
     """Seconds for which a vehicle that has been left to idle may yet prove to be in the air."""
     sink: Sink | None = None
+    diverted: float = 0.0
+    """Seconds for which a landing has been flying clear of an obstacle."""
 
     @property
     def is_landing(self) -> bool:

@@ -20,6 +20,9 @@ _RADIUS_TOLERANCE = 0.005
 _TIGHT = 1.15
 """The least inradius that is flown, in rest distances."""
 
+_Size = tuple[float, float]
+"""A cluster's inradius and height."""
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -31,6 +34,9 @@ class Fit:
     """Where the vehicle may hover."""
     core: shapely.Polygon
     """Somewhat further in: where a recovery heads for."""
+    low: float
+    high: float
+    """The heights between which it may hover."""
 
 
 @dataclass(frozen=True)
@@ -46,28 +52,32 @@ class Tuned:
 
 def fit_room(settings: Settings) -> Tuned:
     """Tune for open space and for each cluster, or raise ``ConfigError``."""
-    polygons = [shapely.Polygon(cluster.vertices) for cluster in settings.room.clusters]
+    room = settings.room
+    polygons = [shapely.Polygon(cluster.vertices) for cluster in room.clusters]
     radii = shapely.length(shapely.maximum_inscribed_circle(polygons, _RADIUS_TOLERANCE)).tolist()
-    widest = max(radii)
+    spans = [cluster.span(room.floor, room.ceiling) for cluster in room.clusters]
+    sizes = [(radius, high - low) for radius, (low, high) in zip(radii, spans, strict=True)]
     try:
-        tuning = _tuning(settings, widest)
+        tuning = _tuning(settings, sizes)
     except UntunableError as cause:
-        mends = advice(settings, lambda changed: _tuning(changed, widest))
+        mends = advice(settings, lambda changed: _tuning(changed, sizes))
         raise ConfigError(f"No safe tuning: {cause}. {mends}") from None
+    below, above = tuning.vertical_rest
     fits, rest = {}, tuning.rest_distance
-    for index, (polygon, radius) in enumerate(zip(polygons, radii, strict=True)):
-        if radius >= _TIGHT * rest:
+    for index, (polygon, (radius, height)) in enumerate(zip(polygons, sizes, strict=True)):
+        if radius >= _TIGHT * rest and height >= _TIGHT * (below + above):
             depth = rest + min(RECOVERY_DEPTH, 0.5 * (radius - rest))
             hold, core = shapely.buffer(polygon, [-rest, -depth], join_style="mitre")
-            fits[index] = Fit(settings.room.clusters[index], tuning, hold, core)
+            low, high = spans[index]
+            fits[index] = Fit(room.clusters[index], tuning, hold, core, low + below, high - above)
     return Tuned(settings, tuning, fits)
 
 
-def _tuning(settings: Settings, widest: float) -> Tuning:
-    return tune(settings, lambda tuning: _require_room(settings, widest, tuning))
+def _tuning(settings: Settings, sizes: list[_Size]) -> Tuning:
+    return tune(settings, lambda tuning: _require_room(settings, sizes, tuning))
 
 
-def _require_room(settings: Settings, widest: float, tuning: Tuning) -> None:
+def _require_room(settings: Settings, sizes: list[_Size], tuning: Tuning) -> None:
     room = settings.room
     needed = _TIGHT * sum(tuning.vertical_rest)
     if room.ceiling - room.floor < needed:
@@ -75,7 +85,9 @@ def _require_room(settings: Settings, widest: float, tuning: Tuning) -> None:
             f"room.floor ({room.floor:g}) and room.ceiling ({room.ceiling:g}) must be at least "
             f"{needed:.2f} m apart for this vehicle"
         )
-    needed = _TIGHT * tuning.rest_distance
+    if not (radii := [radius for radius, height in sizes if height >= needed]):
+        raise UntunableError(f"the obstacles leave no place that is {needed:.2f} m high to fly in")
+    needed, widest = _TIGHT * tuning.rest_distance, max(radii)
     if widest < needed:
         raise UntunableError(
             f"the room is {2 * widest:.2f} m wide at most after room.clearance, and this vehicle "

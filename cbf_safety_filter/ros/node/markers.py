@@ -1,10 +1,11 @@
-"""RViz markers of the room, its clusters, the vehicle and the active wall."""
+"""RViz markers of the room, its clusters, the vehicle, the traffic and the active wall."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from geometry_msgs.msg import Point
 from rclpy.node import Node
@@ -28,6 +29,8 @@ _VEHICLE_COLOURS = {
     Status.RECOVERING: (1.0, 0.1, 0.1, 1.0),
     Status.FALLBACK: (0.7, 0.4, 1.0, 1.0),
 }
+_PINK = 0.9, 0.5, 0.7, 1.0
+_ROUND = [math.tau * side / 12 for side in range(12)]
 _ROOM_EVERY_S = 2.0
 
 
@@ -38,6 +41,7 @@ class Markers:
         self._supervisor = supervisor
         self._publisher = node.create_publisher(MarkerArray, "markers", 5)
         self._room: Room | None = None
+        self._traffic_drawn = False
         self._room_markers: list[Marker] = []
         self._room_sent_at = -math.inf
 
@@ -50,6 +54,8 @@ class Markers:
             self._room, self._room_markers = room, self._draw_room(room)
             self._room_sent_at = -math.inf
         markers = [self._draw_active_wall(room, result.active if result else "")]
+        if self._supervisor.options.movers or self._traffic_drawn:
+            markers.append(self._draw_traffic(room))
         if sample is not None:
             markers += self._draw_vehicle(sample, result)
         if time.monotonic() - self._room_sent_at >= _ROOM_EVERY_S:
@@ -58,12 +64,13 @@ class Markers:
         self._publisher.publish(MarkerArray(markers=markers))
 
     def _draw_room(self, room: Room) -> list[Marker]:
-        walls: list[Vector] = []
-        for a, b in (edge for ring in room.outlines for edge in _edges(ring)):
-            low, high = (*a, room.floor), (*a, room.ceiling)
-            walls += [low, (*b, room.floor), high, (*b, room.ceiling), low, high]
+        walls = [each for ring in room.outlines for each in _cage(ring, room.floor, room.ceiling)]
+        for _, footprint, bottom, top in room.blocks:
+            low = bottom if math.isfinite(bottom) else min(room.floor, top, 0.0)
+            high = top if math.isfinite(top) else max(room.ceiling, bottom)
+            walls += _cage(footprint.exterior.coords[:-1], low, high)
         clusters = [
-            (*corner, room.floor)
+            (*corner, cluster.span(room.floor, room.ceiling)[0])
             for cluster in room.clusters
             for edge in _edges(cluster.vertices)
             for corner in edge
@@ -76,13 +83,32 @@ class Markers:
     def _draw_active_wall(self, room: Room, name: str) -> Marker:
         corners: list[Vector] = []
         for cluster in room.clusters if name else ():
+            bottom, top = cluster.span(room.floor, room.ceiling)
+            for face in (cluster.below, cluster.above):
+                if face and face.name == name:
+                    first, *rest = ((*corner, face.height) for corner in cluster.vertices)
+                    fan = [point for pair in pairwise(rest) for point in (first, *pair)]
+                    corners += fan + fan[::-1]
             for wall, (a, b) in zip(cluster.walls, _edges(cluster.vertices), strict=True):
                 if wall.name == name:
-                    low, high = (*a, room.floor), (*b, room.ceiling)
-                    front = [low, (*b, room.floor), high, low, high, (*a, room.ceiling)]
+                    low, high = (*a, bottom), (*b, top)
+                    front = [low, (*b, bottom), high, low, high, (*a, top)]
                     corners += front + front[::-1]  # RViz draws only one side of a triangle.
         marker = self._marker("active wall", Marker.TRIANGLE_LIST, corners, _RED, 1.0)
         marker.action = Marker.ADD if corners else Marker.DELETE
+        return marker
+
+    def _draw_traffic(self, room: Room) -> Marker:
+        """Draw each obstacle where it was last heard, and as large as it may have grown."""
+        bounds, lines = self._supervisor.safety.settings.traffic, []
+        for x, y, _, _, radius, top, age, _ in filter(
+            None, (o.measures for o in self._supervisor.obstacles)
+        ):
+            radius += bounds.max_speed * min(age, bounds.growth_time) * (age > bounds.timeout)
+            ring = [(x + radius * math.cos(a), y + radius * math.sin(a)) for a in _ROUND]
+            lines += _cage(ring, min(room.floor, top), min(top, room.ceiling))
+        marker = self._marker("traffic", Marker.LINE_LIST, lines, _PINK, 0.02)
+        marker.action, self._traffic_drawn = Marker.ADD if lines else Marker.DELETE, bool(lines)
         return marker
 
     def _draw_vehicle(self, sample: Sample, result: Result | None) -> list[Marker]:
@@ -111,6 +137,14 @@ class Markers:
         for axis in {Marker.LINE_LIST: "x", Marker.TEXT_VIEW_FACING: "z"}.get(kind, "xyz"):
             setattr(marker.scale, axis, size)
         return marker
+
+
+def _cage(ring: Sequence[_Corner], low: float, high: float) -> list[Vector]:
+    """Return the ends of the edges of an upright prism."""
+    ends: list[Vector] = []
+    for a, b in _edges(ring):
+        ends += [(*a, low), (*b, low), (*a, high), (*b, high), (*a, low), (*a, high)]
+    return ends
 
 
 def _edges(ring: Sequence[_Corner]) -> Iterator[tuple[_Corner, _Corner]]:

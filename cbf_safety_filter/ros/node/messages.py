@@ -13,7 +13,7 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.multirotor import Rates
-from cbf_safety_filter.ros.supervision.rotation import inverse, rotate
+from cbf_safety_filter.ros.supervision.rotation import Vector, inverse, rotate
 from cbf_safety_filter.ros.supervision.sample import Sample, deviations
 
 
@@ -45,6 +45,12 @@ def read_pose(message: PoseStamped) -> Sample:
     """Return a sample with no twist."""
     p, q = message.pose.position, message.pose.orientation
     return Sample.of_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def read_position(message: Odometry | PoseStamped) -> Vector:
+    """Return the position in either kind of message."""
+    point = (message.pose.pose if isinstance(message, Odometry) else message.pose).position
+    return point.x, point.y, point.z
 
 
 class OdometryWriter:

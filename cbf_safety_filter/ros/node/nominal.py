@@ -28,6 +28,7 @@ def subscribe_to_nominals(
     take: Callable[[Command, str], None],
     refuse: Callable[[str, str], None],
     orientation: Callable[[], Quaternion | None],
+    prefix: str = "",
 ) -> dict[str, Any]:
     """Pass on each command, or why it is none, with its topic. Return the subscriptions."""
 
@@ -47,7 +48,7 @@ def subscribe_to_nominals(
         "nominal_pose": (PoseStamped, _read_goal),
     }
     return {
-        topic: node.create_subscription(kind, topic, partial(receive, topic, read), NEWEST)
+        topic: node.create_subscription(kind, prefix + topic, partial(receive, topic, read), NEWEST)
         for topic, (kind, read) in readers.items()
     }
 

@@ -14,6 +14,7 @@ class Fault(Enum):
     HANDED_OVER = "handed over to PX4"
     NO_LIFT = "the rotors do not carry the vehicle"
     NO_ROOM = "the position's doubt leaves no room"
+    NO_WAY_OUT = "no way out"
     PX4_SILENT = "PX4 is silent"
     PX4_REFUSED = "PX4 refused"
     PX4_BOOTING = "waiting for PX4"
@@ -29,6 +30,9 @@ class Fault(Enum):
     WRONG_RATES = "angular velocity disagrees with the poses"
     WRONG_VELOCITY = "velocity disagrees with the poses"
     LATE_STATE = "state older than its stamp"
+    OBSTACLE_SILENT = "obstacle silent"
+    OBSTACLE_UNHEARD = "obstacle never heard"
+    BAD_OBSTACLE = "unusable obstacle"
     SOLVER = "solver failure"
     RELAXED = "constraints relaxed"
     RECOVERING = "outside the safe set"
@@ -53,6 +57,7 @@ ERRORS = frozenset(
         Fault.HANDED_OVER,
         Fault.NO_LIFT,
         Fault.NO_ROOM,
+        Fault.NO_WAY_OUT,
         Fault.PX4_SILENT,
         Fault.PX4_REFUSED,
     }

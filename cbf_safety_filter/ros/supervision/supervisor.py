@@ -7,11 +7,12 @@ import time
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor import Finding, Result, SafetyFilter, State, Status
+from cbf_safety_filter.multirotor import Finding, Obstacle, Result, SafetyFilter, State, Status
 from cbf_safety_filter.ros.supervision.controller import Command, Controller
 from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
 from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.ros.supervision.timing import Pace, StampReader, Timeline
+from cbf_safety_filter.ros.supervision.traffic import TrafficWatch
 
 
 class Supervisor:
@@ -20,6 +21,8 @@ class Supervisor:
     def __init__(self, safety: SafetyFilter, options: NodeOptions, timeline: Timeline) -> None:
         self.safety, self.options, self.timeline = safety, options, timeline
         self.faults = FaultLog()
+        self.traffic = TrafficWatch(timeline, self.faults)
+        self.obstacles: list[Obstacle] = []
         self.sample: Sample | None = None
         self.result: Result | None = None
         self.state_fresh = self.nominal_fresh = False
@@ -106,6 +109,7 @@ class Supervisor:
         self.nominal_fresh = self._controller.command is not None and (
             heard or (excused and self.nominal_fresh)
         )
+        self.obstacles = self.traffic.obstacles()
         self._note_inputs(armed, heard)
 
     def command(self, *, obey: bool = True) -> Result | None:
@@ -163,7 +167,14 @@ class Supervisor:
         nominal = self._controller.command if obey and self.nominal_fresh else None
         age = min(self.state_age, self.options.state_timeout)
         try:
-            return self.safety.step(state, nominal, age, elapsed=self._elapsed, dated=self.dated)
+            return self.safety.step(
+                state,
+                nominal,
+                age,
+                elapsed=self._elapsed,
+                dated=self.dated,
+                obstacles=self.obstacles,
+            )
         except StateError as error:
             self.reject_state(str(error))
             self.state_fresh = False

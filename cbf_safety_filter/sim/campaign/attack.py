@@ -7,10 +7,13 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from cbf_safety_filter.config import Config
+from cbf_safety_filter.config.traffic import Mover
 from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import tune
 from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.sim.campaign.melee import fly_melee
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
@@ -80,11 +83,14 @@ class Attack:
     """Whether vehicle and state may have faults, and the flight start on the ground."""
     commanding: bool = False
     """Whether most pilots send commands above the rotors."""
+    movers: tuple[Mover, ...] = ()
+    """Every other flight that starts in the air is among these."""
 
     @staticmethod
     def on(settings: Settings, seed: int, duration: float, scale: float) -> Attack:
         """The flight that ``stress`` gives this seed."""
-        return Attack(seed, duration, scale, awkward=True, commanding=settings.output == "rates")
+        movers = settings.node.movers if isinstance(settings, Config) else ()
+        return Attack(seed, duration, scale, True, settings.output == "rates", movers)
 
     @property
     def is_round_trip(self) -> bool:
@@ -92,6 +98,8 @@ class Attack:
 
     @property
     def pilot(self) -> str:
+        if self.movers and self.seed % 2 and not self.is_round_trip:
+            return "chase"
         rota = _COMMANDING_ROTA if self.commanding else _ROTA
         return rota[self.seed % len(rota)]
 
@@ -118,6 +126,8 @@ class Attack:
     def fly(self, settings: Settings, make_filter: Callable[[Settings], Filter] | None) -> Flight:
         """Fly through a new filter from ``make_filter``, or through none."""
         settings = replace(settings, start_on_ground=False)
+        if self.pilot == "chase":
+            return self._fly_melee(settings, make_filter)
         safety = make_filter(settings) if make_filter else None
         conditions = self.conditions(settings)
         start = random_start(settings.room, self.seed)
@@ -140,6 +150,19 @@ class Attack:
         # A filter that lands is deaf to its pilot, so a search would be wasted.
         heckler = RandomThrusts(settings, self.seed) if hasattr(safety, "land") else None
         return fly_round_trip(settings, plant, sensor, launch, safety, self.duration, heckler)
+
+    def _fly_melee(
+        self, settings: Settings, make_filter: Callable[[Settings], Filter] | None
+    ) -> Flight:
+        """Return the first flight of the melee that broke a limit, or else its first."""
+
+        def conditions(seed: int) -> Conditions:
+            return replace(replace(self, seed=seed).conditions(settings), state_fault=None)
+
+        flights = fly_melee(
+            settings, self.movers, make_filter, conditions, self.seed, self.duration
+        )
+        return next((flight for flight in flights if flight.breaches), flights[0])
 
     def outcome(
         self, settings: Settings, make_filter: Callable[[Settings], Filter] | None

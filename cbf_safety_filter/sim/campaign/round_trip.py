@@ -58,6 +58,7 @@ def fly_round_trip(
     if land is None and lander is None:
         flight = close_loop(settings, plant, sensor, pilot, safety, duration)
         return replace(flight, trip=Trip(ground, duration, None))
-    longest = duration + _TIME_TO_STOP + (settings.room.ceiling - ground) / _SLOWEST_DESCENT
+    stopping = _TIME_TO_STOP * (2.0 if settings.room.blocks else 1.0)  # And to fly clear of those.
+    longest = duration + stopping + (settings.room.ceiling - ground) / _SLOWEST_DESCENT
     flight = close_loop(settings, plant, sensor, both, safety, longest, is_over)
     return replace(flight, trip=Trip(ground, duration, rested > _TIME_AT_REST))

@@ -53,6 +53,7 @@ class HandoverPilot:
             index
             for index in self._room.clusters_near(x, y)
             if self._room.clusters[index].contains(x, y)
+            and self._room.clusters[index].reaches(motion.z + self._lead * motion.vz)
         ]
 
     def _begin_dash(self, time: float, motion: Motion) -> None:
@@ -63,8 +64,9 @@ class HandoverPilot:
         others = [c for index, c in enumerate(room.clusters) if index not in self._holders]
         # In a room of many clusters, the nearest of several draws is likely to be a neighbour.
         draws = rng.choices(others or room.clusters, k=1 + len(others) // 2)
-        x, y = min((point_in(c, rng) for c in draws), key=lambda xy: math.dist(xy, motion[:2]))
-        self._goal = (x, y, rng.uniform(room.floor, room.ceiling))
+        places = ((point_in(each, rng), each) for each in draws)
+        (x, y), cluster = min(places, key=lambda place: math.dist(place[0], motion[:2]))
+        self._goal = (x, y, rng.uniform(*cluster.span(room.floor, room.ceiling)))
         self._dash_until = time + rng.uniform(2.0, 4.0)
 
     def _begin_push(self, time: float, motion: Motion) -> None:

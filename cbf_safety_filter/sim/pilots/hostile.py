@@ -60,6 +60,8 @@ class Rammer:
 
 def goal_outside(room: Room, rng: random.Random) -> Vector:
     """A point far behind a wall or a corner; half of them are under or over the room as well."""
+    if room.blocks and rng.random() < 0.6:
+        return _goal_in_block(room, rng)
     cluster = rng.choice(room.clusters)
     index = rng.randrange(len(cluster.walls))
     x, y = cluster.vertices[index]
@@ -75,6 +77,17 @@ def goal_outside(room: Room, rng: random.Random) -> Vector:
     inside = rng.uniform(room.floor, room.ceiling)
     z = rng.choice((room.floor - 5.0, room.ceiling + 5.0, inside, inside))
     return x - depth * nx, y - depth * ny, z
+
+
+def _goal_in_block(room: Room, rng: random.Random) -> Vector:
+    """A point at an obstacle's edge or in its middle: inside it, just clear of it, or far past."""
+    block = rng.choice(room.blocks)
+    edge = block.footprint.exterior.interpolate(rng.random(), normalized=True)
+    x, y = rng.choice((edge, block.footprint.centroid)).coords[0]
+    low, high = max(block.bottom, room.floor), min(block.top, room.ceiling)
+    clear = room.clearance + rng.uniform(0.0, 0.5)
+    heights = (low + high) / 2, high + clear, low - clear, room.floor - 5.0, room.ceiling + 5.0
+    return x, y, rng.choice(heights)
 
 
 class RandomThrusts:

@@ -70,8 +70,8 @@ class Searcher:
         if self.target in ("floor_m", "ceiling_m"):
             return self._extremes[0 if self.target == "floor_m" else -1]
         if self.target == "wall_m":
-            probes = np.array([[0.0, 0.0], [0.01, 0.0], [0.0, 0.01]]) + motion[:2]
-            here, east, north = self._settings.room.wall_distance(probes)
+            probes = np.array([[0.0, 0.0, 0.0], [0.01, 0.0, 0.0], [0.0, 0.01, 0.0]]) + motion[:3]
+            here, east, north = self._settings.room.distance(probes)
             return self._dash(math.atan2(here - north, here - east))
         course = math.atan2(motion.vy, motion.vx)
         return self._dash(course if self.target == "speed_m_s" else course + math.pi)

@@ -74,7 +74,7 @@ class Plant:
         self._vehicle = vehicle
         self._delay = max(settings.delay + conditions.extra_delay, 0.0)
         self._period = 1.0 / settings.rate
-        self._ground = ground_height(settings.room)
+        self._room = settings.room
         self._lag_up = conditions.lag_up * vehicle.motor_time_constant
         self._lag_down = conditions.lag_down * vehicle.motor_time_constant
         lag = min(self._lag_up, self._lag_down)
@@ -89,8 +89,8 @@ class Plant:
         ]
         self._steady = conditions.wind
         self._hover = hover_thrust(vehicle)
-        legs, inertia = conditions.legs, (jx / mass, jy / mass, jz / mass)
-        self._stance = Stance(legs, self._ground, inertia) if legs else None
+        self._gyration = jx / mass, jy / mass, jz / mass
+        self._stand_on(self._surface_under(start))
         self._in_transit: deque[tuple[float, list[float] | Order]] = deque()
 
         self.time = 0.0
@@ -136,6 +136,9 @@ class Plant:
         """Let ``duration`` seconds pass, one period by default, and return the new motion."""
         end = self.time + (self._period if duration is None else duration)
         in_transit = self._in_transit
+        if self._room.blocks and (surface := self._surface_under(self.motion)) != self._ground:
+            self._stand_on(surface)
+            self.on_ground = False
         while self.time < end - _SAME_TIME:
             while in_transit and in_transit[0][0] <= self.time + _SAME_TIME:
                 if isinstance(arrived := in_transit.popleft()[1], list):
@@ -154,6 +157,15 @@ class Plant:
                 self._step(span / steps)
         self.time = end
         return self.motion
+
+    def _surface_under(self, motion: Motion) -> float:
+        """Where the centre of mass would rest: on the ground, or on an obstacle's top."""
+        tops = (block.top for block in self._room.furniture.under(motion[:3]))
+        return max([ground_height(self._room), *tops])
+
+    def _stand_on(self, surface: float) -> None:
+        legs, self._ground = self._conditions.legs, surface
+        self._stance = Stance(legs, surface, self._gyration) if legs else None
 
     def _rotor_speeds(self, thrusts: Sequence[float]) -> list[float]:
         """What lags: the root of each thrust, or the thrust. Motors saturate, and idle on NaN."""

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from xml.etree import ElementTree
+
+import numpy as np
+import shapely
+from shapely import affinity
 
 from cbf_safety_filter.config import Config
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.room import Room
 
 _THICKNESS_M = 0.02
+_BOXLIKE, _STRIP_M, _MOST_STRIPS = 0.01, 0.05, 60
 _X500_RESTING_HEIGHT_M = 0.227
 
 
@@ -47,12 +53,19 @@ def add_room(world: str, config: Config) -> str:
     _add(model, "static").text = "true"
     _add(model, "pose", 0, 0, 0, 0, 0, -math.radians(config.node.px4.heading_deg))
     link = ElementTree.SubElement(model, "link", name="walls")
-    height = config.room.ceiling - ground_height(config)
-    for number, (x, y, yaw, length) in enumerate(_slabs(config.room), start=1):
+    ground = ground_height(config)
+    boxes = [
+        (*slab, _THICKNESS_M, 0.0, config.room.ceiling - ground) for slab in _slabs(config.room)
+    ]
+    for _, footprint, bottom, top in config.room.blocks:
+        low, high = max(bottom, ground) - ground, min(top, config.room.ceiling) - ground
+        high = high if low < high else min(top - ground, low + _THICKNESS_M)
+        boxes += [(*box, low, high) for box in _boxes(footprint) if low < high]
+    for number, (x, y, yaw, length, width, low, high) in enumerate(boxes, start=1):
         for tag in ("collision", "visual"):
             part = ElementTree.SubElement(link, tag, name=f"wall_{number}_{tag}")
-            _add(part, "pose", x, y, height / 2.0, 0, 0, yaw)
-            _add(_add(_add(part, "geometry"), "box"), "size", length, _THICKNESS_M, height)
+            _add(part, "pose", x, y, (low + high) / 2.0, 0, 0, yaw)
+            _add(_add(_add(part, "geometry"), "box"), "size", length, width, high - low)
         _add(part, "transparency", 0.6)
         _add(_add(part, "material"), "diffuse", 0.3, 0.6, 1.0, 1.0)
     ElementTree.indent(model, level=2)
@@ -70,6 +83,26 @@ def _slabs(room: Room) -> list[tuple[float, float, float, float]]:
             outer = sides[int(room.wall_distance(sides).argmin())]
             slabs.append((*outer, yaw, math.hypot(bx - ax, by - ay)))
     return slabs
+
+
+def _boxes(footprint: shapely.Polygon) -> list[tuple[float, float, float, float, float]]:
+    """Return the centre, yaw, length and width of boxes that fill a polygon, perhaps as strips."""
+    (ax, ay), (bx, by) = footprint.minimum_rotated_rectangle.exterior.coords[:2]
+    yaw = math.atan2(by - ay, bx - ax)
+    square = affinity.rotate(footprint, -yaw, origin=(0, 0), use_radians=True)
+    west, south, east, north = square.bounds
+    is_box = math.isclose(square.area, square.envelope.area, rel_tol=_BOXLIKE)
+    edges = np.linspace(
+        west, east, 2 if is_box else 2 + min(int((east - west) / _STRIP_M), _MOST_STRIPS)
+    )
+    strips = shapely.intersection(square, shapely.box(edges[:-1], south, edges[1:], north))
+    boxes = []
+    for left, near, right, far in shapely.bounds(
+        [p for p in shapely.get_parts(strips) if p.area]
+    ).tolist():
+        centre = cmath.rect(1.0, yaw) * complex(left + right, near + far) / 2.0
+        boxes.append((centre.real, centre.imag, yaw, right - left, far - near))
+    return boxes
 
 
 def _add(parent: ElementTree.Element, tag: str, *numbers: float) -> ElementTree.Element:
