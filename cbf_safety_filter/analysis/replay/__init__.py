@@ -1,0 +1,1 @@
+"""Judges a recorded flight, and measures what the configuration should say of the vehicle."""
