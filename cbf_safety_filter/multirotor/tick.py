@@ -149,7 +149,7 @@ def _choose_site(
     site, in_time = None, phase.diverted < LONGEST_DIVERSION
     if phase.mode is Mode.LANDING and in_time and course.reserve.descent_speed <= DESCENT_SPEED:
         cluster = course.placement and course.placement.cluster
-        site = design.landing_sites.site(motion.position, cluster, crowd, course.perch)
+        site = design.landing_sites.site(motion, cluster, crowd, course.perch)
     if site is None:
         return phase, course._replace(site=None)
     afresh = Phase(Mode.LANDING, stood_at=phase.stood_at, diverted=phase.diverted + elapsed)

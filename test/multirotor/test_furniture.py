@@ -111,6 +111,14 @@ def test_any_other_landing_moves_clear_first(span, x):
     assert safety.mode is Mode.LANDED
 
 
+@pytest.mark.parametrize("x", [-2.4, -1.9, -1.6])
+def test_a_landing_at_speed_does_not_sink_into_what_it_coasts_over(x):
+    settings, start = around(BEAM), Motion.level(x, 0, 2.8)._replace(vx=2.5)
+    flight, safety = with_landing(settings, Tracker(settings, []), start, 0.02, 16.0)
+    assert flight.margins["wall_m"] >= 0.0
+    assert safety.mode is Mode.LANDED
+
+
 def test_a_landing_with_nowhere_to_go_comes_down_where_it_is():
     settings = around(BENCH, footprint=(9, 9))
     flight, safety = with_landing(settings, Tracker(settings, []), Motion.level(0, 0, 2), 0.5, 7.0)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import shapely
 
 from cbf_safety_filter.multirotor.constraints.traffic import Crowd
 from cbf_safety_filter.multirotor.tuning.clusters import RECOVERY_DEPTH, Tuned
-from cbf_safety_filter.multirotor.vehicle.motion import Vector
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 
 LONGEST_DIVERSION = 15.0
 """Seconds after which a landing that has found no way to its site descends where it is."""
 _SEARCHES_M = 3.0, 30.0
 """How far off a site is looked for, the nearer first."""
+_LEAN_TIME = 0.5
+"""Seconds for which a vehicle flies on before it brakes."""
 _NEAR_RESTS = 0.7
 """Rest distances beyond an obstacle's clearance within which the vehicle is still over it."""
 
@@ -24,25 +28,27 @@ class LandingSites:
         self._room, rest = tuned.settings.room, tuned.tuning.rest_distance
         self._near = self._room.clearance + _NEAR_RESTS * rest
         self._clear = self._room.clearance + rest + RECOVERY_DEPTH
-        self._fits = tuned.fits
+        self._fits, self._braking = tuned.fits, tuned.tuning.braking
 
     def site(
-        self, position: Vector, cluster: int | None, crowd: Crowd | None, perch: float | None
+        self, motion: Motion, cluster: int | None, crowd: Crowd | None, perch: float | None
     ) -> Vector | None:
         """Return where to fly first, or None to descend here, as it must if all is taken.
 
         ``perch`` is the floor through which the vehicle took off.
         """
+        position, speed = motion.position, math.hypot(*motion.velocity[:2])
         room, here = self._room, shapely.points(position[:2])
-        under = room.furniture.under(position, self._near)
+        coast = speed * (_LEAN_TIME + 0.5 * speed / self._braking)
+        under = room.furniture.under(position, self._near + coast)
         columns = self._columns(position, crowd)
-        if not any(shapely.dwithin(here, columns, self._near)):
+        if not any(shapely.dwithin(here, columns, self._near + coast)):
             if not under:
                 return None
             highest = max(under, key=lambda block: block.top)
             secure = highest.footprint.buffer(-0.5 * room.clearance).contains(here)
             if secure and highest.top + room.clearance == perch:
-                return None
+                return position if coast > 0.5 * room.clearance else None
         for reach in _SEARCHES_M:
             blocks = room.furniture.under(position, reach + self._clear)
             solids = [*columns, *(block.footprint for block in blocks)]
