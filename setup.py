@@ -29,12 +29,14 @@ ROS = [
     "ros-kilted-std-srvs",
     "ros-kilted-visualization-msgs",
 ]
+REPLAY = ["pyulog>=1.2", "rosbags>=0.11"]
 FAST = ["numba>=0.60"]
 # ROS's launch_testing plugin does not load under pytest 9.2.
 TEST = [
     *SIM,
     *FAST,
     *PROJECTION,
+    *REPLAY,
     "daqp>=0.7",
     "pytest>=6.2.5,<9.1",
     "pytest-xdist>=3.2",
@@ -68,6 +70,7 @@ setup(
         "fast": FAST,
         "import": PLOT + PROJECTION,
         "plot": PLOT,
+        "replay": SIM + REPLAY,
         "sim": SIM,
         "ros": ROS + SIM,
         "test": TEST,

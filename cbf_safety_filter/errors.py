@@ -15,3 +15,7 @@ class StateError(SafetyFilterError, ValueError):
 
 class LibraryError(SafetyFilterError, ImportError):
     """A library is missing, broken or of the wrong version. The message names the mend."""
+
+
+class LogError(SafetyFilterError, ValueError):
+    """A recorded flight cannot be read, or holds no flight."""

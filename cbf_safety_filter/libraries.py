@@ -34,10 +34,15 @@ def require_libraries(*, plots: bool = False) -> None:
         raise LibraryError("\n".join([*faults.values(), *_mend(faults)]))
 
 
-def require_importers(name: str) -> None:
-    """Import a library that only ``import`` needs, or raise ``LibraryError``."""
-    if faults := _faults([name]):
-        raise LibraryError("\n".join([*faults.values(), *_mend(faults)]))
+def require_extra(extra: str, name: str) -> None:
+    """Raise ``LibraryError`` unless a library that only one command needs can be imported."""
+    try:
+        import_module(_MODULES.get(name, name))
+    except ImportError as error:
+        raise LibraryError(
+            f"this needs {name}, which does not load in {sys.executable}: {error}.\n"
+            f"In a venv, in the project's folder, run: pip install '.[{extra}]'"
+        ) from None
 
 
 @contextmanager

@@ -52,7 +52,7 @@ def _palette() -> Image.Image:
 
 def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iterator[Image.Image]:
     first = next(iter(flights.values()))
-    settings, ticks = first.settings, len(first.motion)
+    settings, ticks = first.settings, max(len(each.motion) for each in flights.values())
     figure = Figure(figsize=(6.4, 6.0), dpi=90, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_subplot()
@@ -83,7 +83,7 @@ def _frames(flights: Mapping[str, Flight], goal: Sequence[float] | None) -> Iter
             disc.set(center=tuple(passer.path[tick]))
             axes.draw_artist(disc)
         for flight, trail, body in zip(flights.values(), trails, bodies, strict=True):
-            motion = Motion(*flight.motion[tick])
+            motion = Motion(*flight.motion[min(tick, len(flight.motion) - 1)])
             trail.set_data(*flight.position[: tick + 1, :2].T)
             arms = np.outer(rotors * np.exp(1j * motion.yaw), [1.0, 0.0]).ravel()
             body.set_data(motion.x + arms.real, motion.y + arms.imag)

@@ -7,6 +7,7 @@ from typing import Any
 
 import shapely
 
+from cbf_safety_filter.analysis.cautions import odd_units, poor_figures, room_size, thrust_to_weight
 from cbf_safety_filter.analysis.certificates import certificates
 from cbf_safety_filter.multirotor import SafetyFilter, Settings
 from cbf_safety_filter.multirotor.tuning.clusters import Fit
@@ -21,7 +22,7 @@ def assess(safety: SafetyFilter, *, certify_all: bool = False) -> Record:
     tuning, room = safety.tuning, safety.settings.room
     fits = list(safety.fits.values())
     asked = asked_imbalance(safety.settings)
-    return {
+    record: Record = {
         **{constraint.name: constraint.report() for constraint in safety.constraints},
         "room": {
             "clearance_m": room.clearance,
@@ -41,6 +42,16 @@ def assess(safety: SafetyFilter, *, certify_all: bool = False) -> Record:
         **({"rate_loop": _rate_loop(safety.settings)} if safety.settings.output == "rates" else {}),
         "certificate": certificates(safety, certify_all=certify_all),
     }
+    settings, stop = safety.settings, record["walls"][0]["stopping_distance_m"]
+    record["understood"] = {
+        "room_size_m": room_size(settings),
+        "obstacles_with_heights": len(room.blocks),
+        "mass_kg": settings.vehicle.mass,
+        "rotors": settings.vehicle.rotor_count,
+        "thrust_to_weight": thrust_to_weight(settings),
+    }
+    record["cautions"] = [*odd_units(settings), *poor_figures(settings, tuning, stop)]
+    return record
 
 
 def hover_parts(fits: Sequence[Fit]) -> list[shapely.Polygon]:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from cbf_safety_filter.analysis.assessment import Record
-from cbf_safety_filter.analysis.report import table
+from cbf_safety_filter.analysis.report import sections, table, wrap
 from cbf_safety_filter.multirotor.constraints import OPTIONAL
 from cbf_safety_filter.room.polygon import place
 
 _MOST_LISTED = 10
+_NEXT = "Nothing was flown: `stress` does that. --details adds the gains, and what is proved."
 _TILT_CAUSES = {
     "steepest": "is past the most that the filter ever allows",
     "attitude_noise": "is kept for uncertainty.attitude_noise",
@@ -23,17 +23,35 @@ _GROUPS = {
 }
 
 
-def describe(record: Record) -> str:
-    """Return the report, with what matters most before flight at the top."""
-    sections = {
+def describe(record: Record, *, details: bool = False) -> str:
+    """Return the report, with the answer at the top."""
+    warnings = list(_warnings(record))
+    answer = "It can fly" + (", but read the warnings." if warnings else ".")
+    parts: dict[str, Iterable[str]] = {
+        "As it was understood": _understood(record),
         "What you will get": _figures(record),
-        "Warnings": _warnings(record),
-        "Gains (A = gamma^2 / 2, k = A / epsilon)": _gains(record),
-        "What is certified": _certified(record["certificate"]),
-        "What is only simulated": _simulated(),
+        "Warnings": warnings,
     }
-    bodies = {title: "\n".join(lines) or "None." for title, lines in sections.items()}
-    return "\n\n".join(f"{title}\n{textwrap.indent(body, '  ')}" for title, body in bodies.items())
+    if not details:
+        return f"{answer}\n\n{sections(parts)}\n\n{_NEXT}"
+    parts["Gains (A = gamma^2 / 2, k = A / epsilon)"] = _gains(record)
+    parts["What is certified"] = _certified(record["certificate"])
+    parts["What is only simulated"] = _simulated()
+    return f"{answer}\n\n{sections(parts)}"
+
+
+def _row(name: str, value: str, remark: str) -> str:
+    return wrap(f"{name:<22}{value:<12}{remark}", 34)
+
+
+def _understood(record: Record) -> Iterator[str]:
+    given, floor, ceiling = record["understood"], record["floor"], record["ceiling"]
+    heights = f"from z = {floor['height_m']:g} to {ceiling['height_m']:g} m"
+    size = "{:.4g} m by {:.4g} m".format(*given["room_size_m"])
+    blocks = given["obstacles_with_heights"]
+    yield _row("room", f"{size}, ", heights + f"; obstacles with heights: {blocks}" * bool(blocks))
+    remark = f"{given['rotors']} rotors lift {given['mass_kg']:g} kg"
+    yield _row("thrust/weight", f"{given['thrust_to_weight']:.2f}", remark)
 
 
 def _figures(record: Record) -> Iterator[str]:
@@ -41,39 +59,38 @@ def _figures(record: Record) -> Iterator[str]:
     floor, ceiling = record["floor"], record["ceiling"]
     clearance = record["room"]["clearance_m"]
 
-    def row(name: str, value: str, remark: str) -> str:
-        return _wrap(f"{name:<22}{value:<12}{remark}", 34)
-
-    yield row("top speed", f"{speed['top_m_s']:.2f} m/s", f"limits.speed is {speed['limit_m_s']:g}")
+    yield _row(
+        "top speed", f"{speed['top_m_s']:.2f} m/s", f"limits.speed is {speed['limit_m_s']:g}"
+    )
+    stop = walls["stopping_distance_m"]
+    yield _row("stopping distance", f"{stop:.2f} m", "from top speed, straight at a wall")
     causes = [f"{loss:.1f} {_TILT_CAUSES[c]}" for c, loss in tilt["lowered_by_deg"].items()]
     remark = "; ".join([f"limits.tilt_deg is {tilt['limit_deg']:g}", *causes])
-    yield row("working tilt", f"{tilt['working_deg']:.1f} deg", remark)
+    yield _row("working tilt", f"{tilt['working_deg']:.1f} deg", remark)
     for name, side, sign in (("floor", floor, 1.0), ("ceiling", ceiling, -1.0)):
         margin = side["hover_margin_m"]
         remark = f"at z = {side['height_m'] + sign * margin:.2f} m"
-        yield row(f"hover margin, {name}", f"{margin:.3f} m", remark)
+        yield _row(f"hover margin, {name}", f"{margin:.3f} m", remark)
     margin = walls["hover_margin_m"]
     remark = f"{margin + clearance:.2f} m from centre of mass to wall, with room.clearance"
-    yield row("hover margin, walls", f"{margin:.3f} m", remark)
-    stop = walls["stopping_distance_m"]
-    yield row("stopping distance", f"{stop:.2f} m", "from top speed, straight at a wall")
+    yield _row("hover margin, walls", f"{margin:.3f} m", remark)
     imbalance = record["imbalance"]
     remark = f"off centre, or one motor {imbalance['motor_mismatch']['covered']:.0%} weak"
     if imbalance["least_tilt_deg"] < tilt["working_deg"]:
         remark += f"; at the worst, the tilt then falls to {imbalance['least_tilt_deg']:.0f} deg"
-    yield row("imbalance", f"{1e3 * imbalance['mass_offset_m']['covered']:.1f} mm", remark)
+    yield _row("imbalance", f"{1e3 * imbalance['mass_offset_m']['covered']:.1f} mm", remark)
     if loop := record.get("rate_loop"):
         times, (least, most) = loop["time_constant_s"], loop["gain_range"]
         remark = "for a rate loop that answers in {:.3f}, {:.3f} and {:.3f} s".format(*times)
-        yield row("output", "rates", f"{remark}, at {least:g} to {most:g} times that gain")
+        yield _row("output", "rates", f"{remark}, at {least:g} to {most:g} times that gain")
     for kind in OPTIONAL:
         for key, value in record.get(kind.name, {}).items():
             if key != "gains":
-                yield row(kind.name.replace("_", " "), f"{value:.2f}", key)
+                yield _row(kind.name.replace("_", " "), f"{value:.2f}", key)
 
 
 def _warnings(record: Record) -> Iterator[str]:
-    room, warnings = record["room"], list(record["room"]["warnings"])
+    room, warnings = record["room"], [*record["cautions"], *record["room"]["warnings"]]
     for key, name in (("mass_offset_m", "mass_offset"), ("motor_mismatch", "motor_mismatch")):
         asked, covered = (record["imbalance"][key][part] for part in ("asked", "covered"))
         if covered < asked:
@@ -94,7 +111,7 @@ def _warnings(record: Record) -> Iterator[str]:
             f"The vehicle can hover in {len(others) + 1} separate parts, and may be unable to "
             f"cross between them. The largest is {main}. Cut off from it: {_some(others)}."
         )
-    return (_wrap(f"- {warning}", 2) for warning in warnings)
+    return (wrap(f"- {warning}", 2) for warning in warnings)
 
 
 def _gains(record: Record) -> Iterator[str]:
@@ -124,16 +141,16 @@ def _certified(certificate: Record) -> Iterator[str]:
     )
     yield f"{len(proved)} of {len(clusters)} clusters certified."
     if proved:
-        yield _wrap(f"- Certified: {_some([cluster['cluster'] for cluster in proved])}.", 2)
+        yield wrap(f"- Certified: {_some([cluster['cluster'] for cluster in proved])}.", 2)
     if failed:
         slacks = [f"{cluster['cluster']} ({cluster['slack_m_s4']:.0f})" for cluster in failed]
-        yield _wrap(f"- Not certified (slack in m/s^4; 0 or more is needed): {_some(slacks)}.", 2)
+        yield wrap(f"- Not certified (slack in m/s^4; 0 or more is needed): {_some(slacks)}.", 2)
     for reason in sorted({cluster["reason"] for cluster in skipped}):
         names = [cluster["cluster"] for cluster in skipped if cluster["reason"] == reason]
-        yield _wrap(f"- Skipped, {reason}: {_some(names)}.", 2)
+        yield wrap(f"- Skipped, {reason}: {_some(names)}.", 2)
     for key, rows in _GROUPS.items():
-        yield _wrap(f"- {rows}: {certificate[key]['result']}.", 2)
-    yield _wrap(
+        yield wrap(f"- {rows}: {certificate[key]['result']}.", 2)
+    yield wrap(
         "A certificate proves that some input always meets one group of rows, on an ideal, "
         "continuous chain of integrators with these gains and no wind. A cluster's group is its "
         "walls and corner caps, on every rung. The input is the "
@@ -146,7 +163,7 @@ def _certified(certificate: Record) -> Iterator[str]:
 
 
 def _simulated() -> Iterator[str]:
-    yield _wrap(
+    yield wrap(
         "Everything else, even in a certified cluster: conflicts between the groups, as of two "
         "walls with the tilt limit; the nonlinear vehicle, sampling, delay, motor lag, noise, wind "
         "and model error; the limits on yaw rate and climb rate; a tilt that is lowered or margins "
@@ -159,7 +176,3 @@ def _simulated() -> Iterator[str]:
 def _some(names: Sequence[str], most: int = _MOST_LISTED) -> str:
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
-
-
-def _wrap(text: str, hanging: int = 0) -> str:
-    return textwrap.fill(text, 96, subsequent_indent=" " * hanging, break_on_hyphens=False)

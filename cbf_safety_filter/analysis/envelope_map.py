@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from pathlib import Path
 
 import numpy as np
 import shapely
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -17,7 +19,9 @@ from cbf_safety_filter.analysis.plots import UNSAFE_COLOUR, draw_room, legend_be
 from cbf_safety_filter.chain.qp import Array
 from cbf_safety_filter.multirotor import SafetyFilter
 from cbf_safety_filter.multirotor.constraints.walls import braking_distance, capped_walls
+from cbf_safety_filter.room import Room
 
+_MOST_LABELS, _SAMPLES, _ON_WALL_M = 40, 41, 0.02
 _HEADINGS = 48
 _GRID_POINTS = 60_000
 
@@ -73,6 +77,7 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
     edge = LineCollection(rings, colors=UNSAFE_COLOUR, linewidths=1.8, label="may hover inside")
     axes.add_collection(edge, autolim=False)
+    _label_walls(axes, room)
     floor, ceiling = tuning.vertical_rest
     axes.set_title(
         "Where the vehicle may hover, and how fast it may fly\n"
@@ -85,3 +90,41 @@ def plot_envelope(safety: SafetyFilter, path: Path) -> None:
     handles = [*axes.get_legend_handles_labels()[0], Patch(fc="0.88", label="solid")]
     legend_below(figure, handles)
     figure.savefig(path, dpi=110, bbox_inches="tight")
+
+
+def _label_walls(axes: Axes, room: Room) -> None:
+    """Write each wall's name as the diagnostics give it, or if there are many, its owner's."""
+    spots: dict[str, tuple[float, complex, complex]] = {}
+    for cluster in room.clusters:
+        corners = [complex(*corner) for corner in cluster.vertices]
+        for wall, start, end in zip(
+            cluster.walls, corners, [*corners[1:], corners[0]], strict=True
+        ):
+            normal = complex(*wall.normal)
+            ends = np.linspace(start, end, _SAMPLES) - room.clearance * normal
+            ends = ends[
+                room.plan_distance(np.column_stack([ends.real, ends.imag]))
+                < _ON_WALL_M - room.clearance
+            ]
+            if (
+                not wall.seam
+                and len(ends)
+                and abs(ends[-1] - ends[0]) >= spots.get(wall.name, (0.0,))[0]
+            ):
+                spots[wall.name] = abs(ends[-1] - ends[0]), ends[len(ends) // 4], normal
+    longest = sorted(spots.items(), key=lambda item: -item[1][0])
+    if len(longest) > _MOST_LABELS:
+        longest = list({name.rpartition(" wall ")[0]: spot for name, spot in longest[::-1]}.items())
+    for name, (_, spot, normal) in longest[-_MOST_LABELS:]:
+        angle = (math.degrees(cmath.phase(normal)) + 180.0) % 180.0 - 90.0
+        axes.annotate(
+            name.replace("$", r"\$"),
+            (spot.real, spot.imag),
+            (6.0 * normal.real, 6.0 * normal.imag),
+            textcoords="offset points",
+            rotation=angle,
+            ha="center",
+            va="center",
+            fontsize=6.5,
+            bbox={"fc": "white", "ec": "none", "pad": 0.4, "alpha": 0.8},
+        )

@@ -82,7 +82,10 @@ def draw_ends(axes: Axes, start: Floats, goal: Sequence[float] | None) -> None:
     axes.plot(start[0], start[1], "o", color="black", mfc="white", label="start", zorder=5)
     if goal is not None:
         axes.plot(goal[0], goal[1], "*", color="black", ms=12, label="goal", zorder=5)
-    points = np.array([start[:2], start[:2] if goal is None else goal[:2]])
+    _widen(axes, np.array([start[:2], start[:2] if goal is None else goal[:2]]))
+
+
+def _widen(axes: Axes, points: Floats) -> None:
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     border = 0.03 * (right - left)
     low, high = points.min(axis=0) - border, points.max(axis=0) + border
@@ -100,7 +103,10 @@ def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
 
 
 def plot_flights(
-    flights: Mapping[str, Flight], path: Path | str, goal: Sequence[float] | None = None
+    flights: Mapping[str, Flight],
+    path: Path | str,
+    goal: Sequence[float] | None = None,
+    acting: str = "filter acting",
 ) -> None:
     """Write a top view of flights in one room, beside their histories against the limits."""
     first = next(iter(flights.values()))
@@ -119,15 +125,19 @@ def plot_flights(
         colour = colour_of(label)
         x, y, z = flight.position.T
         top.plot(x, y, color=colour, label=label, zorder=3)
+        if len(flights) == 1:
+            _widen(top, flight.position[:, :2])
         histories = (flight.margin_history["wall_m"], z, flight.speed, flight.tilt_deg)
         for axes, history in zip(panels, histories, strict=True):
             axes.plot(flight.time, history, color=colour, lw=1.2)
+        if flight.crashed:
+            top.plot(x[-1], y[-1], "X", color=colour, ms=10, label="crash", zorder=4)
         if flight.passers:
             panels[0].plot(flight.time, flight.margin_history["obstacle_m"], ":", color=colour)
-        acting = np.array([status is not Status.PASSED for status in flight.statuses])
-        if acting.any():
-            top.plot(np.where(acting, x, np.nan), y, color=ACTING_COLOUR, lw=6, zorder=2)
-            extra = [Line2D([], [], color=ACTING_COLOUR, lw=6, label="filter acting")]
+        acts = np.array([status is not Status.PASSED for status in flight.statuses])
+        if acts.any():
+            top.plot(np.where(acts, x, np.nan), y, color=ACTING_COLOUR, lw=6, zorder=2)
+            extra = [Line2D([], [], color=ACTING_COLOUR, lw=6, label=acting)]
 
     height, size = room.ceiling - room.floor, float(np.ptp(top.get_xlim()))
     # An unfiltered vehicle may fly off for ever, so each view is cut off some way past its limit.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import math
+import textwrap
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,17 @@ def table(rows: Sequence[Sequence[str]]) -> str:
         "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     )
+
+
+def wrap(text: str, hanging: int = 0) -> str:
+    """Break a line to fit a terminal, once it is indented under a title."""
+    return textwrap.fill(text, 96, subsequent_indent=" " * hanging, break_on_hyphens=False)
+
+
+def sections(parts: Mapping[str, Iterable[str]]) -> str:
+    """Put each title over its lines."""
+    bodies = {title: "\n".join(lines) or "None." for title, lines in parts.items()}
+    return "\n\n".join(f"{title}\n{textwrap.indent(body, '  ')}" for title, body in bodies.items())
 
 
 def status_shares(counts: Mapping[Status, int]) -> str:

@@ -6,13 +6,27 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from xml.etree import ElementTree
 
-from cbf_safety_filter.cli import check, demo, import_room, paper, simulate, stress
+from cbf_safety_filter.cli import check, demo, import_room, paper, replay, simulate, stress
 from cbf_safety_filter.errors import SafetyFilterError
+from cbf_safety_filter.shipped import shipped_file
 
 _REFUSED = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib import metadata  # It is slow to import.
+
+        try:
+            version = metadata.version("cbf_safety_filter")
+        except metadata.PackageNotFoundError:  # It is run from a clone.
+            version = str(ElementTree.parse(shipped_file("package.xml")).findtext("version"))
+        print(parser.prog, version)
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,9 +35,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="cbf-safety-filter",
         description="Keep a multirotor inside its room, whatever its controller sends.",
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version, and exit")
     parser.set_defaults(interrupted=_INTERRUPTED)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (demo, simulate, paper, check, stress, import_room):
+    for command in (demo, simulate, paper, check, stress, import_room, replay):
         command.add_parser(subparsers)
     args = parser.parse_args(argv)
     if "run" not in args:

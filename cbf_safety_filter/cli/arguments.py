@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import json
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -55,6 +57,17 @@ def prepare_output(path: Path, *inputs: Path) -> None:
     if path.exists() and any(path.samefile(source) for source in inputs):
         raise SafetyFilterError(f"{path} is the configuration itself. Name another file to write.")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+@contextmanager
+def refusals_as_json(wanted: bool) -> Iterator[None]:
+    """Print a refusal as JSON too, on its way to being reported."""
+    try:
+        yield
+    except (SafetyFilterError, OSError) as error:
+        if wanted:
+            print(json.dumps({"ok": False, "error": str(error)}, indent=2))
+        raise
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:

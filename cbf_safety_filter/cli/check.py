@@ -8,18 +8,18 @@ import sys
 from typing import Any
 
 from cbf_safety_filter.cli import arguments
-from cbf_safety_filter.errors import SafetyFilterError
 from cbf_safety_filter.libraries import require_libraries
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = subparsers.add_parser(
         "check",
-        help="show the gains, speeds and margins that a configuration gives; needs no ROS",
-        description="Tune the filter as the node would, and show what it will allow and what is "
-        "certified. Flies nothing. Exits 2 if the configuration is refused.",
+        help="say if a configuration can fly, and how fast and how near; needs no ROS",
+        description="Tune the filter as the node would, show what it will allow, and warn of a "
+        "poor figure or an odd unit. Flies nothing. Exits 2 if the configuration is refused.",
     )
     arguments.add_config(parser)
+    parser.add_argument("--details", action="store_true", help="add the gains and the certificate")
     parser.add_argument("--json", action="store_true", help="print JSON, for a refusal too")
     parser.add_argument(
         "--plot",
@@ -36,16 +36,15 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 
 
 def run(args: argparse.Namespace) -> int:
-    try:
+    with arguments.refusals_as_json(args.json):
         require_libraries(plots=bool(args.plot))
         record = _assess_and_plot(args)
-    except (SafetyFilterError, OSError) as error:
-        if args.json:
-            print(json.dumps({"ok": False, "error": str(error)}, indent=2))
-        raise
     from cbf_safety_filter.analysis.assessment_text import describe
 
-    print(json.dumps({"ok": True, **record}, indent=2) if args.json else describe(record))
+    if args.json:
+        print(json.dumps({"ok": True, **record}, indent=2))
+    else:
+        print(describe(record, details=args.details or args.certify_all))
     if args.plot:
         print(f"Wrote {args.plot}", file=sys.stderr if args.json else sys.stdout)
     return 0

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     Writer = Callable[[Flights, Path, Sequence[float] | None], None]
 
 _SPEED = 2.0
-_SETTLING_TIME = 2.0
+_SETTLING_TIME, _LONGEST_RUN_UP_S = 2.0, 6.0
 
 
 def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
@@ -31,8 +31,8 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         "simulate",
         help="fly a configuration with and without the filter; needs no ROS",
         description="Fly the embedded simulator with the filter and without it, and compare. "
-        "By default a gentle pilot flies straight across the room, through a wall if one is in "
-        "the way. Exits 1 if the filtered flight breaks a limit.",
+        "By default a bad pilot dashes across the room at a wall. With --start or --goal, a gentle "
+        "one flies straight lines. Exits 1 if the filtered flight breaks a limit.",
     )
     arguments.add_config(parser)
     point: dict[str, Any] = {
@@ -51,7 +51,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         "--duration",
         type=arguments.bounded(float, 0.1, arguments.LONGEST_FLIGHT),
         metavar="SECONDS",
-        help=f"(default: time to reach the goal; with --seed, {arguments.ATTACK_DURATION:g})",
+        help=f"(default: time to get there; with --seed, {arguments.ATTACK_DURATION:g})",
     )
     parser.add_argument(
         "--scale",
@@ -72,6 +72,7 @@ def run(args: argparse.Namespace) -> int:
     require_libraries(plots=bool(args.plot or args.animation))
     from cbf_safety_filter.analysis.report import comparison
     from cbf_safety_filter.config import load_config
+    from cbf_safety_filter.sim.plant.rigid_body import ground_height
 
     if args.seed is not None and (args.start or args.goal):
         raise SafetyFilterError("--seed fixes the start and the pilot. Drop --start and --goal.")
@@ -81,10 +82,18 @@ def run(args: argparse.Namespace) -> int:
     writers = _writers(args)
     for path in writers:
         arguments.prepare_output(path, args.config)
-    if args.seed is None:
+    goal = None
+    if args.seed is not None:
+        flights = _replay(config, args)
+    elif args.start or args.goal:
         flights, goal = _track(config, args)
     else:
-        flights, goal = _replay(config, args), None
+        flights = _dash(config, args)
+    flights["unfiltered"] = unfiltered = flights["unfiltered"].until_crash(
+        ground_height(config.room)
+    )
+    if unfiltered.crashed:
+        print(f"Without the filter it crashes after {unfiltered.time[-1]:.2f} s.")
     judged = _once_inside(flights)
     print(comparison(judged, goal))
     for path, write in writers.items():
@@ -124,10 +133,28 @@ def _writers(args: argparse.Namespace) -> dict[Path, Writer]:
     return writers
 
 
+def _dash(settings: Settings, args: argparse.Namespace) -> Flights:
+    from cbf_safety_filter.multirotor import SafetyFilter
+    from cbf_safety_filter.sim import Rammer, fly
+    from cbf_safety_filter.sim.campaign.attack import Attack
+    from cbf_safety_filter.sim.scenarios import run_up
+
+    settings = replace(settings, start_on_ground=False)
+    safety = SafetyFilter(settings)
+    start, goal, length = run_up(settings.room, safety.tuning.top_speed * _LONGEST_RUN_UP_S)
+    duration = args.duration or math.ceil(length / safety.tuning.top_speed + 2.0 * _SETTLING_TIME)
+    conditions = Attack(0, duration, args.scale or 0.0).conditions(settings)
+    where = "({:.2f}, {:.2f}, {:.2f})".format(*start[:3])
+    print(f"A bad pilot dashes from {where} at a wall {length:.1f} m away.", flush=True)
+    flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)
+    pilot = partial(Rammer, settings, goal=goal)
+    return {"unfiltered": flight(pilot()), "filtered": flight(pilot(), safety=safety)}
+
+
 def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Sequence[float]]:
     from cbf_safety_filter.multirotor import SafetyFilter
-    from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
-    from cbf_safety_filter.sim.plant.conditions import Tune
+    from cbf_safety_filter.sim import Motion, Tracker, fly
+    from cbf_safety_filter.sim.campaign.attack import Attack
     from cbf_safety_filter.sim.plant.rigid_body import ground_height
     from cbf_safety_filter.sim.scenarios import crossing
 
@@ -140,8 +167,7 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
     tracker = partial(Tracker, settings, goals, speed, acceleration=speed)
     enough = tracker().time_needed(start) + _SETTLING_TIME
     duration = args.duration or min(math.ceil(enough), arguments.LONGEST_FLIGHT)
-    conditions = Conditions.draw(settings.uncertainty, 0, args.scale or 0.0)
-    conditions = replace(conditions, tune=Tune.draw(settings, 0, args.scale or 0.0))
+    conditions = Attack(0, duration, args.scale or 0.0).conditions(settings)
     route = " to ".join("({:g}, {:g}, {:g})".format(*point) for point in [start[:3], *goals])
     print(f"A gentle pilot flies from {route}, for {duration:g} s.", flush=True)
     flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)

@@ -73,7 +73,12 @@ def read_documents(path: Path) -> list[object]:
         raise ConfigError(f"cannot be read: {cause}. Give the path of a YAML file.") from None
     if len(data) > MAX_BYTES:
         raise ConfigError(f"is larger than the limit of {MAX_BYTES} bytes. Simplify the room.")
-    text = _untab(re.sub(r"\r+\n|\r", "\n", decode(data).translate(_TYPOGRAPHY)))
+    return parse_documents(decode(data))
+
+
+def parse_documents(text: str) -> list[object]:
+    """Return the documents in some text, as ``read_documents`` does."""
+    text = _untab(re.sub(r"\r+\n|\r", "\n", text.translate(_TYPOGRAPHY)))
     try:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         return _Composer(yaml.parse(text, Loader=loader)).documents()

@@ -22,6 +22,7 @@ class NodeOptions:
     twist_frame: str = "body"
     use_covariance: bool = True
     watch: bool = False
+    lock_parameters: bool = False
     nominal_timeout: float = 0.1
     setpoint_timeout: float = 0.6
     state_timeout: float = Settings.state_timeout
@@ -39,6 +40,9 @@ NODE_KEYS = (
     Key("watch", "bool", "",
         "Send the vehicle nothing. Report the margins, and when the filter would have acted.",
         NodeOptions.watch),
+    Key("lock_parameters", "bool", "",
+        "Refuse every live change, so that nobody on the network can move a wall.",
+        NodeOptions.lock_parameters),
     Key("frame_id", "string", "",
         "Name of the room's frame in the markers and odometry that are published.",
         NodeOptions.frame_id),

@@ -6,6 +6,7 @@ import contextlib
 import math
 from collections.abc import Iterable
 
+from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.modes.machine import Mode
@@ -14,11 +15,22 @@ from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.sensing.lateness import Lateness
 from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
-from cbf_safety_filter.multirotor.values import Attitude, Nominal, Result, Setpoint, State
+from cbf_safety_filter.multirotor.values import Attitude, Nominal, Result, Setpoint, State, Status
+
+ACTING = frozenset({Status.FILTERED, Status.RELAXED, Status.RECOVERING})
+APART_S = 0.5
+"""Two ticks on which it would act belong to one occasion, unless they are this far apart."""
 
 
 class Watcher(SafetyFilter):
     """Takes the vehicle to have flown the nominal command, and never begins a landing."""
+
+    guessing = False
+    """The command is a guess from the motion, and so shows nothing of timing or of thrust."""
+
+    def note_flown(self, thrusts: Array1) -> None:
+        """Say that the vehicle was sent these thrusts, and not the last step's nominal."""
+        self._memory = self._memory._replace(sent=self._design.airframe.clip(thrusts))
 
     def step(
         self,
@@ -43,9 +55,10 @@ class Watcher(SafetyFilter):
         else:
             memory = memory._replace(sent=helm.thrusts)
         # Where the autopilot's own outer loops fly, their timing and their thrust are not ours.
-        if helm.thrusts is None or isinstance(nominal, Attitude | Setpoint):
+        unknown = helm.thrusts is None or self.guessing
+        if unknown or isinstance(nominal, Attitude | Setpoint):
             watch = watch._replace(lateness=Lateness())
-        if helm.thrusts is None or isinstance(nominal, Setpoint):
+        if unknown or isinstance(nominal, Setpoint):
             course = memory.course._replace(reserve=UNSEEN._replace(next_look=math.inf))
             memory = memory._replace(course=course, findings=NONE_FOUND)
         elif memory.course.reserve.next_look == math.inf:

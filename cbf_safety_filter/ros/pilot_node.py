@@ -14,10 +14,11 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.traffic import Mover
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.node.messages import fill_command, read_odometry, read_position, seconds
+from cbf_safety_filter.ros.node.messages import fill_command, read_position
 from cbf_safety_filter.ros.node.parameters import option, point_option, read_config
 from cbf_safety_filter.ros.node.runtime import NEWEST, StoppableNode, run
 from cbf_safety_filter.ros.node.traffic import others_than
+from cbf_safety_filter.ros.supervision.readers import read_odometry, seconds
 from cbf_safety_filter.sim import Motion, Pilot, Rammer, RandomThrusts, Tracker
 from cbf_safety_filter.sim.pilots.chaser import Chaser
 from cbf_safety_filter.sim.scenarios import crossing

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim import judge
 from cbf_safety_filter.sim.judge import Floats as Floats
+
+_LEAST_CRASH_M, _GRAZE_M = 0.1, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Flight:
     faults: Findings = field(default_factory=dict)
     """All that the filter found wrong at any time, each with the last cause that it gave."""
     passers: tuple[judge.Passer, ...] = ()
+    crashed: bool = False
+    """The record ends at a crash."""
 
     @property
     def time(self) -> Floats:
@@ -93,16 +97,30 @@ class Flight:
 
     def since(self, time: float) -> Flight:
         """The rest of the flight, to judge it after a take-off or a recovery."""
-        rest = slice(round(time * self.settings.rate), None)
         trip = self.trip and self.trip._replace(landing_time=self.trip.landing_time - time)
-        return Flight(
-            self.settings,
-            self.motion[rest],
-            self.nominal[rest],
-            self.thrusts[rest],
-            self.statuses[rest],
-            self.active[rest],
-            self.touchdown_speeds,
-            trip,
-            passers=tuple(each._replace(path=each.path[rest]) for each in self.passers),
+        return replace(self._rows(slice(round(time * self.settings.rate), None)), trip=trip)
+
+    def until_crash(self, ground: float) -> Flight:
+        """The flight until its centre, once inside, reaches a true wall, obstacle or the ground.
+
+        The ceiling counts as being a clearance above its limit.
+        """
+        history, depth = self.margin_history, max(self.settings.room.clearance, _LEAST_CRASH_M)
+        keys = history.keys() & {"wall_m", "ceiling_m", "obstacle_m"}
+        # A vehicle that rests on an obstacle's top is exactly a clearance past its limit.
+        hit = np.min([history[key] for key in keys], axis=0) < _GRAZE_M - depth
+        hit |= self.motion[:, 2] <= ground
+        entry = self.entry_time
+        hits = np.flatnonzero(hit & (self.time > (np.inf if entry is None else entry)))
+        return replace(self._rows(slice(hits[0] + 1)), crashed=True) if len(hits) else self
+
+    def _rows(self, rows: slice) -> Flight:
+        return replace(
+            self,
+            motion=self.motion[rows],
+            nominal=self.nominal[rows],
+            thrusts=self.thrusts[rows],
+            statuses=self.statuses[rows],
+            active=self.active[rows],
+            passers=tuple(each._replace(path=each.path[rows]) for each in self.passers),
         )

@@ -100,6 +100,25 @@ def crossing(settings: Settings) -> tuple[Motion, Vector]:
     return Motion.level(starts[best, 0], starts[best, 1], z), (x, y, z)
 
 
+def run_up(room: Room, longest: float) -> tuple[Motion, Vector, float]:
+    """A start, a goal far behind the wall that it faces squarely, and the distance to that wall."""
+    points = _roomy_points(room, random.Random("run-up"), 300)
+    nudges = 1e-3 * np.array([[[0.0, 0.0]], [[1.0, 0.0]], [[0.0, 1.0]]])
+    here, east, north = room.plan_distance(points + nudges)
+    inward = np.column_stack([east - here, north - here])
+    inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-12
+    # Back away from each point's nearest wall, for as long as the way stays roomy.
+    steps = np.linspace(0.0, max(longest - here.min(), 0.0), _SLIDE_STEPS)
+    lines = points + steps[:, None, None] * inward
+    open_ = room.plan_distance(lines) >= min(_ROOMY, here.min()) - 1e-9
+    backs = np.maximum(np.logical_and.accumulate(open_, axis=0).sum(axis=0) - 1, 0)
+    lengths = here + steps[backs]
+    best = int(np.argmax(np.where(lengths <= longest, lengths, -lengths)))
+    (x, y), (dx, dy) = lines[backs[best], best].tolist(), inward[best].tolist()
+    z, far = sum(headroom(room, x, y)) / 2, 10.0 * float(lengths[best]) + 30.0
+    return Motion.level(x, y, z), (x - far * dx, y - far * dy, z), float(lengths[best])
+
+
 def _slides_through(room: Room, starts: Floats, goals: Floats) -> NDArray[np.bool_]:
     """Whether a point that heads for its goal, and slides along walls, gets there briskly."""
     step = _MOST_DETOUR * np.linalg.norm(goals - starts, axis=1, keepdims=True) / _SLIDE_STEPS

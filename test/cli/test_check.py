@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -136,12 +137,14 @@ def test_the_certificate_is_that_of_the_printed_gains(x500, check, outline, resu
     (cluster,) = record["certificate"]["clusters"]
     assert cluster["result"] == result
     assert (cluster["slack_m_s4"] >= 0.0) == (result == "certified")
-    assert ("0 of 1 clusters" in check(path)) == (result != "certified")
+    assert ("0 of 1 clusters" in check(path, "--details")) == (result != "certified")
 
 
 def test_skipped_clusters_are_named_and_can_be_asked_for(check, monkeypatch):
     monkeypatch.setattr(certificates, "_BUDGET", 1.5)
-    assert "Skipped, to save time (--certify-all tries every cluster): east" in check(HOURGLASS)
+    assert "Skipped, to save time (--certify-all tries every cluster): east" in check(
+        HOURGLASS, "--details"
+    )
     assert "Skipped" not in check(HOURGLASS, "--certify-all")
 
 
@@ -165,6 +168,65 @@ def test_the_rooms_own_warnings_are_shown(x500, check):
     path = x500(clusters={"hall": rectangle(0, 0, 5, 5), "shed": rectangle(7, 0, 10, 3)})
     (warning,) = load_config(path).room.warnings
     assert warning in check(path)
+
+
+def test_the_answer_comes_first_and_the_gains_only_when_asked_for(check):
+    short, long = check(HOURGLASS), check(HOURGLASS, "--details")
+    assert short.startswith("It can fly. As it was understood room 10 m by 8 m")
+    assert "thrust/weight 1.69" in short
+    assert [words in text for text in (short, long) for words in ("gamma", "certified")] == [
+        False,
+        False,
+        True,
+        True,
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", ["x500", "crazyflie", "hummingbird", "hexarotor", "lab", "px4_x500"]
+)
+def test_a_shipped_file_gets_no_caution(check, name):
+    assert check(shipped_file(f"config/{name}.yaml"), "--json")["cautions"] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"room": {"ceiling": 260}}, "If 260 is in centimetres, write 2.6"),
+        (
+            {"outline": box(600, 500)},
+            "600 m by 500 m. If room.outline or the clusters are in centi",
+        ),
+        ({"vehicle": {"thrust_max": 1220}}, "if 1220 is in grams, write 12."),
+        ({"room": {"clearance": 0.2}}, "a rotor's hub is 0.246 m from the centre"),
+        ({"vehicle": {"thrust_max": 6.9}}, "deg. vehicle.thrust_max would help most"),
+        ({"uncertainty": {"position_noise": 0.2}}, "uncertainty.position_noise would help most"),
+    ],
+)
+def test_an_odd_unit_or_a_poor_figure_is_warned_of(x500, check, changes, words):
+    text = check(x500(**changes))
+    assert text.startswith("It can fly, but read the warnings.")
+    assert words in text
+
+
+def test_the_change_that_is_named_for_a_long_stop_gives_what_it_says(x500, check):
+    given = {"outline": box(140, 100), "limits": {"speed": 10, "tilt_deg": 12}}
+    (caution,) = [each for each in check(x500(**given), "--json")["cautions"] if "stopping" in each]
+    before, key, value, after = re.search(
+        r"is (\S+) m\. (\S+) .* truly (\S+), (\S+) m", caution
+    ).groups()
+    section, name = key.split(".")
+    given.setdefault(section, {})[name] = float(value)
+    stop = check(x500(**given), "--json")["walls"][0]["stopping_distance_m"]
+    assert stop == pytest.approx(float(after), rel=0.05)
+    assert stop < 0.8 * float(before)
+
+
+def test_the_map_names_the_walls_as_the_diagnostics_do(check, tmp_path):
+    check(shipped_file("config/pillar.yaml"), "--plot", tmp_path / "map.svg")
+    drawn = set(re.findall(r"<!-- (\w+ wall \d) -->", (tmp_path / "map.svg").read_text()))
+    room = load_config(shipped_file("config/pillar.yaml")).room
+    assert drawn == {wall.name for each in room.clusters for wall in each.walls if not wall.seam}
 
 
 def test_a_refusal_is_json_too_and_exits_2(x500, check, tmp_path):

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from cbf_safety_filter import load_config
 from cbf_safety_filter.cli import main
 from cbf_safety_filter.shipped import shipped_file
+from cbf_safety_filter.sim.scenarios import crossing
 
 
 @pytest.fixture
@@ -34,10 +36,29 @@ def test_stress_and_its_replay_fly_among_the_listed_traffic(tmp_path, capsys):
 
 
 def test_simulate_crosses_the_neck_only_with_the_filter(config, capsys):
-    assert main(["simulate", config]) == 0
+    start, _ = crossing(load_config(config))
+    assert main(["simulate", config, "--start", *map(str, start[:3])]) == 0
     output = capsys.readouterr().out
     assert row(output, "Limits broken") == ["wall", "none"]
     assert float(row(output, "Final distance from the goal")[1].split()[0]) < 0.05
+
+
+@pytest.mark.parametrize("name", ["x500", "hourglass", "crazyflie", "lab"])
+def test_simulate_with_no_options_shows_a_crash_and_the_filter_stopping_it(name, capsys):
+    assert main(["simulate", str(path := shipped_file(f"config/{name}.yaml"))]) == 0
+    output = capsys.readouterr().out
+    assert "Without the filter it crashes after" in output
+    crashed, stopped = (float(cell.split()[0]) for cell in row(output, "wall"))
+    assert -load_config(path).room.clearance - 0.15 < crashed < 0.0 < stopped < 0.3
+    assert row(output, "Limits broken")[1] == "none"
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert (
+        f"<version>{capsys.readouterr().out.split()[1]}<" in shipped_file("package.xml").read_text()
+    )
 
 
 def test_simulate_writes_a_plot_a_table_and_an_animation(config, tmp_path):

@@ -56,8 +56,14 @@ def test_a_column_is_touched_only_without_the_filter(scene):
 @pytest.mark.parametrize("output", ["rotors", "rates"])
 def test_a_pilot_that_pushes_at_a_column_is_not_swept_into_the_wall(output):
     settings = hall(output=output)
-    ramming = loop(Rammer(settings, goal=(-30, 0, 2)), (0, 0, 2), settings)
-    (flight,) = fly_together([ramming], [walker((-3, 0), (9, 0))], 8.0)
+    person, rammer = walker((-3, 0), (4.5, 0)), Rammer(settings, goal=(0, 0, 2))
+
+    def at_its_middle(time, motion):
+        ahead = person.position + 30.0 * (person.position - complex(motion.x, motion.y))
+        rammer.goal = ahead.real, ahead.imag, 2.0
+        return rammer(time, motion)
+
+    (flight,) = fly_together([loop(at_its_middle, (0, 0, 2), settings)], [person], 9.0)
     assert flight.breaches == []
     assert flight.faults == {}
 
@@ -169,8 +175,9 @@ def test_two_vehicles_share_the_gap_and_a_hover_is_not_pushed():
     assert one.breaches == other.breaches == []
     assert one.position[-1, 0] == pytest.approx(-other.position[-1, 0], abs=0.1)
     pair = [loop(Tracker(HALL, []), (2, 0, 2)), loop(Rammer(HALL, goal=(30, 0, 2)), (-3, 0, 2))]
-    hovering, _ = fly_together(pair, [], 3.0)
-    assert 0.0 < hovering.margins["obstacle_m"] < 2.5 * SafetyFilter(HALL).tuning.rest_distance
+    hovering, ramming = fly_together(pair, [], 3.0)
+    assert hovering.breaches == []
+    assert "vehicle 1" in ramming.active
     assert np.abs(hovering.position - (2, 0, 2)).max() < 0.1
 
 

@@ -15,7 +15,8 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config import load_config
-from cbf_safety_filter.ros.node.messages import seconds, stamp_at
+from cbf_safety_filter.ros.node.messages import stamp_at
+from cbf_safety_filter.ros.supervision.readers import seconds
 from cbf_safety_filter.shipped import shipped_file
 
 HOURGLASS = shipped_file("config/hourglass.yaml")

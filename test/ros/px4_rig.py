@@ -12,7 +12,7 @@ from fault_bench import EPOCH, configured
 
 from cbf_safety_filter.ros.links import link_class
 from cbf_safety_filter.ros.node.live_config import filter_for
-from cbf_safety_filter.ros.node.messages import read_odometry, seconds
+from cbf_safety_filter.ros.supervision.readers import read_odometry, seconds
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 from cbf_safety_filter.ros.supervision.timing import Timeline
 from cbf_safety_filter.sim import Flight, Motion, Rammer, Tracker

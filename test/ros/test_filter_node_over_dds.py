@@ -236,3 +236,15 @@ def test_the_nodes_fly_a_hexarotor_and_record_its_six_thrusts(nodes, tmp_path):
     with np.load(record) as saved:
         assert saved["nominal"].shape == saved["thrusts"].shape == (750, 6)
         assert 0.0 <= load_config(path).room.wall_distance(saved["motion"][:, :2]).min() < 0.5
+
+
+def test_a_list_that_ros2_param_sends_as_text_is_read_and_a_lock_refuses_all(nodes, probe):
+    nodes.start(FILTER, probe.namespace, {"config_file": str(shipped_file("config/x500.yaml"))})
+    probe.wait(lambda: probe.report()["status"])
+    assert probe.set({"room.outline": "[[0, 0], [9, 0], [9, 7.5]]"}).successful
+    assert list(probe.get("room.outline")) == [0.0, 0.0, 9.0, 0.0, 9.0, 7.5]
+    assert "not valid YAML" in probe.set({"room.outline": "[[0, 0"}).reason
+    assert probe.set({"lock_parameters": True}).successful
+    for change in ({"room.ceiling": 9.0}, {"lock_parameters": False}):
+        assert "lock_parameters is set" in probe.set(change).reason
+    assert probe.get("room.ceiling") == 3.5

@@ -17,7 +17,7 @@ from cbf_safety_filter.config.importers.text import parse_json, read_text
 from cbf_safety_filter.config.schema import describe
 from cbf_safety_filter.config.values import printable
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.libraries import require_importers
+from cbf_safety_filter.libraries import require_extra
 from cbf_safety_filter.room.furniture import Block
 from cbf_safety_filter.room.polygon import canonical_ring, place, surfaces
 from cbf_safety_filter.room.thinning import simplified
@@ -38,7 +38,7 @@ def read_survey(path: Path, brief: Brief, keep_out: Path | None = None) -> Surve
     with _naming(path):
         survey = _by_content(path, brief)
     if keep_out is not None:
-        require_importers("pillow")
+        require_extra("import", "pillow")
         from cbf_safety_filter.config.importers.nav2_map import read_keep_out
 
         with _naming(keep_out):
@@ -105,11 +105,11 @@ def _by_content(path: Path, brief: Brief) -> Survey:
 
         return read_world(text, brief)
     if not text.startswith(("{", "[", "//", "/*")) or path.suffix.lower() in (".yaml", ".yml"):
-        require_importers("pillow")
+        require_extra("import", "pillow")
         from cbf_safety_filter.config.importers.nav2_map import read_map
 
         return read_map(path, brief)
-    require_importers("pyproj")
+    require_extra("import", "pyproj")
     from cbf_safety_filter.config.importers.geojson import read_geojson
     from cbf_safety_filter.config.importers.qgc_fence import read_fence
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from operator import attrgetter
+from typing import Any, cast
 
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import UntunableError
@@ -45,14 +46,24 @@ def advice(settings: Settings, attempt: Callable[[Settings], object]) -> str:
     return "To mend it, " + ", or ".join(mends) + "."
 
 
+def setting(settings: Settings, key: str) -> float:
+    """Return a number of the settings, by its dotted key."""
+    return float(attrgetter(key)(settings))
+
+
+def with_setting(settings: Settings, key: str, value: float) -> Settings:
+    """Return the settings with one number changed."""
+    section, _, name = key.rpartition(".")
+    holder: Any = getattr(settings, section) if section else settings
+    changed = replace(holder, **{name: value})
+    return replace(settings, **{section: changed}) if section else cast(Settings, changed)
+
+
 def _mend(
     settings: Settings, works: Callable[[Settings], bool], key: str, factor: float, end: float
 ) -> str:
-    section, _, name = key.rpartition(".")
-    holder: Any = getattr(settings, section) if section else settings
-    for value in _steps(getattr(holder, name), factor, end):
-        changed = replace(holder, **{name: value})
-        if works(replace(settings, **{section: changed}) if section else changed):
+    for value in _steps(setting(settings, key), factor, end):
+        if works(with_setting(settings, key, value)):
             return f"{'raise' if factor > 1.0 else 'lower'} {key} to {value:g}"
     return ""
 

@@ -8,9 +8,9 @@ from rclpy.node import Node
 
 from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
-from cbf_safety_filter.ros.node.messages import read_odometry, read_pose, seconds
 from cbf_safety_filter.ros.node.runtime import NEWEST
 from cbf_safety_filter.ros.node.waiting import Waiting
+from cbf_safety_filter.ros.supervision.readers import read_odometry, read_pose, seconds
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 

@@ -14,6 +14,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_parameters
 
 from cbf_safety_filter.config import Config, config_from_parameters, describe
+from cbf_safety_filter.config.document import parse_documents
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor import SafetyFilter
 from cbf_safety_filter.multirotor.watcher import Watcher
@@ -90,6 +91,8 @@ class LiveConfig:
 
     async def _change(self, changes: dict[str, object]) -> None:
         node, before = self._node, self.config.parameters
+        if self.config.node.lock_parameters:
+            raise ConfigError("lock_parameters is set. Restart the node to change anything.")
         for name in [name for name in changes if describe(name) is None]:
             if node.has_parameter(name) and changes.pop(name) != node.get_parameter(name).value:
                 raise ConfigError(
@@ -143,4 +146,13 @@ def _value(message: Any) -> object:
         value = Parameter.from_parameter_msg(message).value
     except ValueError as error:
         raise ConfigError(f"{message.name}: {error}") from None
+    row = describe(message.name)
+    if (
+        isinstance(value, str)
+        and value.lstrip().startswith("[")
+        and row
+        and row.type.endswith("[]")
+    ):
+        # `ros2 param` sends a nested or a mixed list as its text.
+        return parse_documents(value)[0]
     return value.tolist() if hasattr(value, "tolist") else value

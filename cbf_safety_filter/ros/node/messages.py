@@ -1,4 +1,4 @@
-"""Odometry and command messages, to and from plain values."""
+"""Odometry and command messages, made from plain values."""
 
 from __future__ import annotations
 
@@ -14,37 +14,13 @@ from std_msgs.msg import Float64MultiArray
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.multirotor import Rates
 from cbf_safety_filter.ros.supervision.rotation import Vector, inverse, rotate
-from cbf_safety_filter.ros.supervision.sample import Sample, deviations
-
-
-def seconds(stamp: Time) -> float:
-    """Return a stamp in seconds."""
-    return float(stamp.sec + stamp.nanosec * 1e-9)
+from cbf_safety_filter.ros.supervision.sample import Sample
 
 
 def stamp_at(nanoseconds: int) -> Time:
     """Return the stamp of a time in nanoseconds."""
     sec, nanosec = divmod(nanoseconds, 1_000_000_000)
     return Time(sec=sec, nanosec=nanosec)
-
-
-def read_odometry(message: Odometry, options: NodeOptions) -> Sample:
-    """Return the sample, with velocity in the world frame and rates in the body frame."""
-    pose, twist = message.pose.pose, message.twist.twist
-    p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
-    position, orientation = (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)
-    linear, angular = (v.x, v.y, v.z), (w.x, w.y, w.z)
-    variances = message.pose.covariance[:15:7].tolist()
-    std = deviations(*variances) if options.use_covariance and any(variances) else None
-    if options.twist_frame == "body":
-        return Sample(position, rotate(orientation, linear), orientation, angular, std)
-    return Sample(position, linear, orientation, rotate(inverse(orientation), angular), std)
-
-
-def read_pose(message: PoseStamped) -> Sample:
-    """Return a sample with no twist."""
-    p, q = message.pose.position, message.pose.orientation
-    return Sample.of_pose((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
 
 def read_position(message: Odometry | PoseStamped) -> Vector:

@@ -11,8 +11,9 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from cbf_safety_filter.config.traffic import Mover
-from cbf_safety_filter.ros.node.messages import read_position, seconds
+from cbf_safety_filter.ros.node.messages import read_position
 from cbf_safety_filter.ros.node.runtime import NEWEST
+from cbf_safety_filter.ros.supervision.readers import seconds
 from cbf_safety_filter.ros.supervision.supervisor import Supervisor
 
 

@@ -5,11 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from cbf_safety_filter.multirotor import Result, Status
-
-_ACTING = frozenset({Status.FILTERED, Status.RELAXED, Status.RECOVERING})
-_APART_S = 0.5
-"""Two ticks on which it would act belong to one occasion, unless they are this far apart."""
+from cbf_safety_filter.multirotor import Result
+from cbf_safety_filter.multirotor.watcher import ACTING, APART_S
 
 
 class WatchLog:
@@ -26,9 +23,9 @@ class WatchLog:
         """Take a tick, at a ROS time in seconds."""
         for name, margin in margins.items():
             self._least[name] = min(margin, self._least.get(name, math.inf))
-        if result.status not in _ACTING:
+        if result.status not in ACTING:
             return
-        if abs(time - self._acted_at) > _APART_S:
+        if abs(time - self._acted_at) > APART_S:
             self._occasions += 1
             self._latest = f"at {time:.2f} s, for {result.active or 'a limit'}"
             self._news.append(f"would have acted {self._latest}")

@@ -6,9 +6,10 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -42,13 +43,26 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _collect(results: Iterable[_Result], total: int) -> list[_Result]:
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """Give what shows a share as done: on a terminal, and if tqdm is installed."""
     if find_spec("tqdm") is None:
-        return list(results)
+        yield lambda _: None
+        return
     from tqdm import tqdm
 
-    with tqdm(results, total=total, unit="flight", leave=False, disable=None, smoothing=0) as bar:
-        return list(bar)
+    form = "{percentage:3.0f}%|{bar}| {remaining} left"
+    with tqdm(total=1.0, bar_format=form, leave=False, disable=None, smoothing=0) as bar:
+        yield lambda share: bar.update(share - bar.n)
+
+
+def _collect(results: Iterable[_Result], total: int) -> list[_Result]:
+    found = []
+    with progress_bar() as show:
+        for result in results:
+            found.append(result)
+            show(len(found) / total)
+    return found
 
 
 def _start_worker(job: Callable[[int], Any]) -> None:
