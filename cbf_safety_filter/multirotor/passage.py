@@ -49,7 +49,7 @@ def project_among(
     """As ``Projector.project``. Where an obstacle and a limit conflict, the limit is kept."""
     crowd, disturbance, ahead, before, may_step_aside, grounded, climb = scene
     states, lead_time = request.chains.states, design.settings.delay + design.model.lag
-    rows = design.traffic.rows(crowd, states, lead_time, grounded=grounded)
+    rows = design.traffic.rows(crowd, states, lead_time, grounded=grounded, sinking=climb < 0.0)
     request, detour = request._replace(traffic=rows), None
     if may_step_aside:
         holders = (design.tuned.fits[each] for each in design.clusters.around(states))

@@ -276,10 +276,8 @@ def _fly(
         request = Request(flown, motors.speeds, chains, carried, most_added_lift, NO_TRAFFIC)
         trusted = sent if obeying else flown
         if crowd is None:
-            verdict, passing = (
-                projector.project(request, placement, trusted, just_found=lost),
-                CLEAR,
-            )
+            verdict = projector.project(request, placement, trusted, just_found=lost)
+            passing = CLEAR
         else:
             grounded = not has_floor and (not flying or design.ground.is_under_floor(ahead))
             free = not (grounded or upset)

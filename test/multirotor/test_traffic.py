@@ -92,11 +92,13 @@ def test_a_dive_stops_above_a_column_that_has_a_height():
     assert flight.position[-1, 2] > 1.8 + 0.39
 
 
-def test_a_landing_over_someone_moves_aside_and_never_idles_in_the_air():
+@pytest.mark.parametrize("time_to_divert", [15.0, 0.0])
+def test_a_landing_over_someone_moves_aside_and_never_idles_in_the_air(monkeypatch, time_to_divert):
+    monkeypatch.setattr("cbf_safety_filter.multirotor.tick.LONGEST_DIVERSION", time_to_divert)
     safety = SafetyFilter(HALL)
     safety.land()
-    landing = loop(Tracker(HALL, []), (0, 0, 2.6), safety=safety)
-    (flight,) = fly_together([landing], [walker((0.1, 0), (0.1, 0), height=1.8)], 13.0)
+    landing = loop(Tracker(HALL, []), (0, 0, 3.3), safety=safety)
+    (flight,) = fly_together([landing], [walker((0.1, 0), (0.1, 0), height=1.8)], 15.0)
     assert flight.margins["obstacle_m"] >= 0.0
     assert (safety.mode, max(flight.touchdown_speeds) < 0.6) == (Mode.LANDED, True)
 

@@ -97,11 +97,14 @@ class Traffic:
         names, measures = zip(*near, strict=True)
         return Crowd(names, Measures(*np.array(measures).T)), found
 
-    def rows(self, crowd: Crowd, states: Array1, ahead: float, *, grounded: bool) -> Array2:
+    def rows(
+        self, crowd: Crowd, states: Array1, ahead: float, *, grounded: bool, sinking: bool
+    ) -> Array2:
         """Return a row for each obstacle: its direction among the inputs, and then its offset.
 
         The ``states`` are those of ``ahead`` seconds from now. A vehicle by the ground is only
-        stopped, and never shoved.
+        stopped, and never shoved. One that is ``sinking`` to land is kept beside every obstacle,
+        since being held above one would pass for a touchdown.
         """
         x, y, vx, vy, radius, top, age, filtered = crowd.measures
         bounds, tuning = self._bounds, self._tuning
@@ -137,7 +140,7 @@ class Traffic:
 
         rows = np.zeros((len(x), INPUT_COUNT + 1))
         rows[:, SNAP : SNAP + 2], rows[:, -1] = normal, offset
-        if not grounded and (low := np.isfinite(top)).any():
+        if not (grounded or sinking) and (low := np.isfinite(top)).any():
             self._fly_over(
                 rows, np.flatnonzero(low).astype(np.int64), top[low], margin[low], gap[low], states
             )
