@@ -31,22 +31,36 @@ PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
   "$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null \
     && echo "$$python" && break; done)
 # These take a third of the time, and fly code that the other tests fly too.
-LONGEST := test_chain_theorems or test_campaign_slice or test_a_flight_keeps_to_the_room
+LONGEST := test_chain_theorems or test_campaign_slice or test_a_flight_keeps_to_the_room \
+  or test_a_tour_of_a_seeded_room or test_a_column_is_touched
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-oldest lint bench
+# With a Python 3.10, the oldest libraries' tests fly all of the filter uncompiled.
+UNCOMPILED := $(if $(PYTHON310),$(patsubst %,test/multirotor/test_%.py,\
+  recorded_flights step_contract structure projection),test/multirotor)
+
+.PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench
+ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
+endif
 
 demo: $(VENV)/.demo-ready
 	$(BIN)/cbf-safety-filter demo
 
-test: lint $(VENV)/.test-ready
+# Installing and compiling use one core, so the oldest libraries are tested on the others meanwhile.
+test:
+	@$(MAKE) --no-print-directory --jobs 2 SIDE_BY_SIDE=1 test-newest test-oldest-quietly
+
+test-newest: lint $(VENV)/.test-ready
 	$(BIN)/python $(PYTEST)
-	CBF_SAFETY_FILTER_COMPILE=0 $(BIN)/python $(PYTEST) test/multirotor
-	@$(MAKE) --no-print-directory test-oldest
+	CBF_SAFETY_FILTER_COMPILE=0 $(BIN)/python $(PYTEST) $(UNCOMPILED)
+
+test-oldest-quietly:
+	@said=$$(nice $(MAKE) --no-print-directory test-oldest 2>&1); status=$$?; \
+	  printf '\n%s\n' "$$said"; exit $$status
 
 test-oldest:
 	@if [ -n "$(PYTHON310)" ]; then $(MAKE) --no-print-directory $(OLDEST)/tests; else \
