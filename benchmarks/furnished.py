@@ -12,7 +12,6 @@ import cmath
 import math
 import random
 import sys
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -128,7 +127,7 @@ def main(argv: list[str] | None = None) -> int:
                 print(f"FAILED  tour {seed}: missed by {miss:.2f} m, broke {breaches}")
     if seeds := range(args.seed, args.seed + args.flights):
         flown = list(filter(None, run_seeds(partial(attacked, args.duration), seeds, args.jobs)))
-        print(summary(flown), Counter(key for each in flown for key in each.breaches), sep="\n")
+        print(f"{len(flown)} hostile flights", summary(flown), sep="\n")
         for each in (each for each in flown if each.breaches):
             failed |= not _ROOM_LIMITS.isdisjoint(each.breaches)
             fault = Attack(each.seed, args.duration, awkward=True).state_fault

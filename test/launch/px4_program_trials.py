@@ -18,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import px4_msgs.msg
 from px4_trials import OFFBOARD, Trial, kill
+from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial import KDTree
 
 from cbf_safety_filter.shipped import shipped_file
@@ -50,16 +51,34 @@ def reported(trial):
     return {**counts, "faults": sorted(trial.probe.faults()), "log": str(trial.log)}
 
 
+def estimated_path(trial):
+    """A list that fills with PX4's own idea of its position, north, east and down."""
+    path = []
+    trial.probe.node.create_subscription(
+        px4_msgs.msg.VehicleOdometry,
+        "fmu/out/vehicle_odometry",
+        lambda message: path.append(message.position.tolist()),
+        qos_profile_sensor_data,
+    )
+    return path
+
+
+def apart(one, other):
+    """The farthest that either path gets from the other."""
+    return round(max(KDTree(a).query(b)[0].max() for a, b in ((one, other), (other, one))), 3)
+
+
 def same_path(program, arguments):
     """A program that arms, flies and lands by itself, in a room with space for all of it."""
     config = Path(tempfile.mkdtemp()) / "tall.yaml"
     text = shipped_file("config/px4_x500.yaml").read_text()
     config.write_text(text.replace("ceiling: 4.0", "ceiling: 8.0"))
-    paths, figures = [], {}
+    paths, estimates, figures = [], [], {}
     for filtered in (False, True):
         with ExitStack() as stack:
             trial = start(stack, program, [f"config:={config}", *arguments], filtered=filtered)
             statuses = trial.statuses
+            estimates.append(estimated_path(trial))
             trial.probe.wait(lambda seen=statuses: seen[-1].nav_state == LAND)
             trial.probe.wait(lambda seen=statuses: seen[-1].arming_state != ARMED)
             times, motion = trial.world.track(trial.instance)
@@ -67,11 +86,11 @@ def same_path(program, arguments):
             paths.append((times[first:] - times[first], motion[first:, :3]))
             figures["filtered" if filtered else "alone"] = reported(trial)
     (times, alone), (other_times, guarded) = paths
-    apart = max(KDTree(a).query(b)[0].max() for a, b in ((alone, guarded), (guarded, alone)))
     climb = times < times[np.argmax(alone[:, 2] > alone[:, 2].max() - 0.1)]
     then = np.column_stack([np.interp(times[climb], other_times, axis) for axis in guarded.T])
     return {
-        "paths_apart_m": round(apart, 3),
+        "paths_apart_m": apart(alone, guarded),
+        "as_estimated_m": apart(*([p for p in each if p[2] < -0.6] for each in estimates)),
         "apart_at_each_time_of_the_climb_m": np.linalg.norm(then - alone[climb], axis=1).max(),
         "top_m": [round(path[:, 2].max(), 2) for path in (alone, guarded)],
         **figures,
