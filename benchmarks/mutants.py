@@ -52,6 +52,16 @@ MUTANTS = (
            "stiff_autopilot"),
     Mutant("the loop at lift-off", "steering.py", "(unstuck or not standing)", "not standing",
            "lifts_off_under_an_autopilot"),
+    Mutant("no pilot's trim on board", "modes/balance.py", "if self._on_board:", "if False:",
+           "awkward_autopilot"),
+    Mutant("a quick trim on board", "tuning/observer.py", "= 10.0, 4.0", "= 0.0, 4.0",
+           "awkward_autopilot"),
+    Mutant("a calm trim on board", "tuning/observer.py", "= 10.0, 4.0", "= 10.0, 1.0",
+           "awkward_autopilot"),
+    Mutant("spare lift on board", "tuning/gains.py", "_LIFT_ON_BOARD = 1.12", "_LIFT_ON_BOARD = 1",
+           "awkward_autopilot"),
+    Mutant("a weak lift by the ground", "modes/balance.py", "min(learnt.disturbance.strength, 1.0)",
+           "1.0", "awkward_autopilot"),
     Mutant("tops", "constraints/height.py", "face = fit.cluster.below", "face = None",
            "each_face_stops"),
     Mutant("undersides", "constraints/height.py", "face = fit.cluster.above", "face = None",
@@ -188,7 +198,7 @@ def main(words: list[str]) -> int:
         if not words or any(word in mutant.name for word in words):
             test = noticed_by(mutant)
             missed += not test
-            print(f"{mutant.name:24}{test or 'NOT NOTICED'}", flush=True)
+            print(f"{mutant.name:32}{test or 'NOT NOTICED'}", flush=True)
     return int(missed > 0)
 
 

@@ -72,6 +72,24 @@ def test_a_hostile_flight_at_any_level_through_an_autopilot_keeps_the_limits(see
     assert case.outcome.breaches == []
 
 
-def test_a_stiff_autopilot_does_not_pass_for_a_late_state():
-    case = fly_case(1226, duration=3.0, scale=1.0, levels="rates")
+@pytest.mark.parametrize("seed", [1226, 1653])
+def test_a_stiff_autopilot_does_not_pass_for_a_late_state(seed):
+    case = fly_case(seed, duration=3.0, scale=1.0, levels="rates")
     assert (case.outcome.breaches, list(case.outcome.findings)) == ([], [])
+
+
+HARD_ON_BOARD = {
+    "a torque on the legs is no trim": (3576, False),
+    "nor is one in the air": (3316, False),
+    "the trim keeps ahead of the integrator": (3481, False),
+    "a stiff loop does not ring with the trim": (3558, False),
+    "a mixer that sheds thrust by the floor": (2464, True),
+    "a weak vehicle that skims the ground": (3219, False),
+}
+
+
+@pytest.mark.parametrize("name", HARD_ON_BOARD)
+def test_an_awkward_autopilot_keeps_the_limits(name):
+    seed, balanced = HARD_ON_BOARD[name]
+    case = fly_case(seed, duration=4.0, scale=1.0, levels="rates", balanced=balanced)
+    assert case.outcome.breaches == []

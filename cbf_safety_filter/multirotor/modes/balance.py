@@ -3,6 +3,8 @@
 A pilot that has trimmed for an imbalance asks for a steady torque from the start. Taken for a real
 one and removed, it flips the vehicle as that lifts. So a standing pilot is believed, up to the
 stated imbalance. More is learnt only while the vehicle turns against the pilot.
+
+Behind an autopilot no pilot needs to trim, so none is believed.
 """
 
 from __future__ import annotations
@@ -35,7 +37,10 @@ _TINY = 1e-9
 class Balance:
     """``most_trim`` is the angular acceleration about each axis that the imbalance may give."""
 
-    def __init__(self, airframe: Airframe, ground: GroundWatch, most_trim: Vector) -> None:
+    def __init__(
+        self, airframe: Airframe, ground: GroundWatch, most_trim: Vector, on_board: bool = False
+    ) -> None:
+        self._on_board = on_board
         self._airframe, self._effects, self._ground = airframe, airframe.effects, ground
         self._most = [max(most, _TINY) for most in most_trim]
 
@@ -60,7 +65,9 @@ class Balance:
         if still and self._ground.is_low(motion, sent):
             return self._believed(command)
         if math.hypot(*motion.velocity[:2]) > _SKIMMING:
-            return learnt._replace(disturbance=learnt.disturbance._replace(strength=1.0), flown=0.0)
+            # The ground only adds lift. A weak one, unlearnt, would be held too low to climb away.
+            weak = learnt.disturbance._replace(strength=min(learnt.disturbance.strength, 1.0))
+            return learnt._replace(disturbance=weak, flown=0.0)
         if still or _turns_with_pilot(motion, trim):
             trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
         return knowing_only(trim)._replace(
@@ -81,6 +88,8 @@ class Balance:
 
     def _believed(self, command: Array1) -> Estimate:
         """Return the estimate that this command balances the vehicle, as far as it could."""
+        if self._on_board:
+            return NOTHING_LEARNT
         return knowing_only(self._within(self._balanced_by(command)[1], 1.0))
 
     def _balanced_by(self, command: Array1) -> tuple[float, Vector]:

@@ -70,6 +70,9 @@ _VERTICAL_SHARE = 0.7
 _WANTED_RISES, _NEEDED_RISES = 1.45, 0.83
 """Spare lift, in rises. The tilt is lowered in flight to keep the first, which leaves torque while
 the floor brakes. An imbalance counts as covered if it leaves the second: the floor needs less."""
+_LIFT_ON_BOARD = 1.12
+"""So many times that lift is wanted behind an autopilot. Its integrator hides an imbalance, and its
+mixer pays for a sudden torque with thrust."""
 _LEAST_LOWERED_BRAKING = 0.8
 """m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
 _EARLY_CHANGE = 0.85
@@ -226,6 +229,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     needed_lift = (1.0 + needed_spare + wind) / math.cos(least_tilt)
     imbalance = _covered_imbalance(settings, airframe, needed_lift)
     wanted_lift = 1.0 + _WANTED_RISES * rise / GRAVITY
+    wanted_lift *= _LIFT_ON_BOARD if settings.output == "rates" else 1.0
     upright = (wanted_lift + wind) / least_load(settings, airframe, imbalance)
 
     snap = GRAVITY * least_tilting(settings, airframe, imbalance)

@@ -21,6 +21,10 @@ _FIRST_BANDWIDTH = 6.0
 _EFFORT_SLOWING, _EFFORT_TIME = 0.4, 3.0
 """In dead times: what an effort as large as the stated trim adds to its time constant, and for how
 long. At its first speed it would otherwise ring with motors that are quicker than the model's."""
+_ON_BOARD_BANDWIDTH, _ON_BOARD_SLOWING = 10.0, 4.0
+"""Behind an autopilot, the trim includes its integrator, which moves at about 1.3 rad/s. The
+observer keeps well ahead of that, in rad/s, or the two chase each other. An effort slows its first
+speed this many times more, since the autopilot's gain is less sure than the rotors'."""
 _LEAST_TRIM = 0.1
 """The share of the torque at hand that stands for that trim, if less is stated."""
 _TRIM_NOISE = 0.05
@@ -50,11 +54,15 @@ def observer_gains(settings: Settings, tuning: Tuning, airframe: Airframe) -> Ob
     # From poses, it is half of the attitude's, times the roots of the period and of bandwidth^5.
     pose_noise = 0.5 * uncertainty.attitude_noise / math.sqrt(settings.rate)
     linear, angular = gates_for(settings)
+    first = min(_FIRST_BANDWIDTH / tuning.dead_time, quiet)
+    steady, slowing = tuning.torque_bandwidth, _EFFORT_SLOWING
+    if settings.output == "rates":
+        steady, slowing = max(min(_ON_BOARD_BANDWIDTH, first), steady), _ON_BOARD_SLOWING * slowing
     return ObserverGains(
         force_bandwidth=tuning.force_bandwidth,
-        torque_bandwidth=tuning.torque_bandwidth,
-        first_torque_bandwidth=min(_FIRST_BANDWIDTH / tuning.dead_time, quiet),
-        time_per_effort=_EFFORT_SLOWING * tuning.dead_time / sought**2,
+        torque_bandwidth=steady,
+        first_torque_bandwidth=first,
+        time_per_effort=slowing * tuning.dead_time / sought**2,
         effort_time=_EFFORT_TIME * tuning.dead_time,
         slowing_on_poses=(pose_noise / (_POSE_TRIM_NOISE * tilting)) ** 0.4,
         most_wind=tuning.acceleration,
