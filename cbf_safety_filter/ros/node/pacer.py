@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from cbf_safety_filter.ros.supervision.metronome import Metronome
 
-_SOONEST_NS, _SLACK_S = 20_000, 1e-4
+_SOONEST_S, _SLACK_S = 2e-4, 1e-4
 
 
 class Pacer:
@@ -18,11 +18,12 @@ class Pacer:
 
     def __init__(self, node: Node, steady: Clock, period: float, tick: Callable[[], None]) -> None:
         self._tick, self._metronome = tick, Metronome(period, time.monotonic())
+        self._node, self._yielding = node, False
         self._timer = node.create_timer(period, self._on_timer, clock=steady)
 
     def on_arrival(self, nominal: bool) -> None:
         """Call this once a nominal command or a state has been taken in."""
-        if self._metronome.hears(now := time.monotonic(), nominal=nominal):
+        if self._metronome.hears(now := time.monotonic(), nominal=nominal) and not self._yielding:
             self._beat(now)
 
     def _on_timer(self) -> None:
@@ -35,9 +36,23 @@ class Pacer:
     def _beat(self, now: float) -> None:
         self._tick()
         self._metronome.ticked(now)
-        self._wind()
+        if self._metronome.deadline - time.monotonic() > _SOONEST_S:
+            self._wind()
+        else:
+            self._yield()
+
+    def _yield(self) -> None:
+        """Let all that came during a long tick be handled before the next.
+
+        The events executor queues a timer that is due once more for each reset. Ticks that follow
+        each other at once would multiply there, and hold every message back for seconds.
+        """
+        self._yielding = True
+        self._timer.cancel()
+        self._node.executor.create_task(self._wind)
 
     def _wind(self) -> None:
+        self._yielding = False
         left = self._metronome.deadline - time.monotonic()
-        self._timer.timer_period_ns = max(round(left * 1e9), _SOONEST_NS)
+        self._timer.timer_period_ns = round(max(left, _SOONEST_S) * 1e9)
         self._timer.reset()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import math
 import re
 import signal
 import sys
@@ -11,6 +12,7 @@ from collections.abc import Callable, Sequence
 from importlib import metadata
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -23,7 +25,8 @@ from cbf_safety_filter.ros.node.arguments import explain_refusal
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For subscriptions: hears reliable and best-effort publishers, and never queues old messages."""
 
-_SPIN_S = 0.1
+_LOOK_EVERY_S = 0.1
+_SPIN_S = 60.0  # With no timeout, the events executor of the ROS wheels hangs once it is idle.
 _WIND_DOWN_S = 4.0  # Launch complains of a process that takes 5 s to stop.
 # Jazzy has an events executor too, but it raises on a service that awaits.
 _EVENTS_EXECUTOR_FROM = (9, 1, 2)
@@ -87,17 +90,25 @@ def run(create: Callable[[], StoppableNode], args: Sequence[str] | None) -> int:
 
 
 def _spin(node: StoppableNode, interrupts: list[int]) -> None:
+    stopped, deadline = Future(), math.inf
+
+    def look() -> None:
+        nonlocal deadline
+        if (interrupts or node.finished) and not stopped.done():
+            deadline = min(deadline, time.monotonic() + _WIND_DOWN_S)
+            if node.wind_down() or time.monotonic() >= deadline:
+                stopped.set_result(None)
+
+    # The events executor heeds a timeout only when it is idle, which a busy node never is.
+    node.create_timer(_LOOK_EVERY_S, look, clock=Clock(clock_type=ClockType.STEADY_TIME))
     executor = create_executor()
     executor.add_node(node)
     # A full collection would otherwise walk everything imported, for many periods on end.
     gc.collect()
     gc.freeze()
     try:
-        while not (interrupts or node.finished):
-            executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_S)
-        deadline = time.monotonic() + _WIND_DOWN_S
-        while not node.wind_down() and time.monotonic() < deadline:
-            executor.spin_until_future_complete(Future(), timeout_sec=_SPIN_S)
+        while not stopped.done():
+            executor.spin_until_future_complete(stopped, timeout_sec=_SPIN_S)
     finally:
         node.close()
         executor.remove_node(node)
