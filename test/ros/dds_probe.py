@@ -65,12 +65,19 @@ class Probe:
         self.node.create_subscription(kind, topic, messages.append, 1000)
         return messages
 
-    def publish(self, topic, message):
+    def _publisher(self, kind, topic):
         """Best-effort, where the package's own nodes are reliable: both kinds must be heard."""
         if topic not in self._publishers:
             create = self.node.create_publisher
-            self._publishers[topic] = create(type(message), topic, qos_profile_sensor_data)
-        self._publishers[topic].publish(message)
+            self._publishers[topic] = create(kind, topic, qos_profile_sensor_data)
+        return self._publishers[topic]
+
+    def publish(self, topic, message):
+        self._publisher(type(message), topic).publish(message)
+
+    def connect(self, kind, topic):
+        """Do this for a command before the first state: a still vehicle with none is standing."""
+        self.wait(self._publisher(kind, topic).get_subscription_count)
 
     def spin(self, duration, until=lambda: False):
         end = time.monotonic() + duration
@@ -88,6 +95,8 @@ class Probe:
     def tick(self, odom=None, nominal=None):
         """Act as a simulator for one period. Return the filter's answer, if one comes."""
         self.time_ns += round(1e9 / CONFIG.rate)
+        if nominal is not None:
+            self.connect(Float64MultiArray, "nominal_thrusts")
         count = len(self.thrusts)
         if odom is not None:
             odom.header.stamp = stamp_at(self.time_ns)

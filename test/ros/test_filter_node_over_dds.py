@@ -148,6 +148,7 @@ def executor(request, environment, tmp_path):
 
 def test_on_wall_time_it_keeps_its_rate_and_retunes_without_stalling(executor, nodes, probe):
     nodes.start(FILTER, probe.namespace, {"state_timeout": 10, "nominal_timeout": 10}, PARAMS_FILE)
+    probe.connect(Float64MultiArray, "nominal_thrusts")
 
     def feed():
         probe.publish("odom", odometry())

@@ -22,6 +22,9 @@ def start(nodes, probe, **parameters):
 
 
 def sending(probe, odom=None, **messages):
+    for topic, message in messages.items():
+        probe.connect(type(message), f"nominal_{topic}")
+
     def send():
         probe.publish("odom", odom or odometry(quaternion=FACING_Y))
         for topic, message in messages.items():

@@ -22,6 +22,7 @@ def test_a_listed_pose_is_kept_from_drawn_and_named_until_it_is_unlisted(nodes, 
     patient = dict.fromkeys(("state_timeout", "nominal_timeout", "traffic.timeout"), 10)
     lab = {"config_file": str(shipped_file("config/lab.yaml")), "traffic.person.pose": "person"}
     nodes.start(FILTER, probe.namespace, lab | patient)
+    probe.connect(Float64MultiArray, "nominal_thrusts")
     arrays, person = probe.listen(MarkerArray, "markers"), PoseStamped()
     person.pose.position.x = -2.3
 
