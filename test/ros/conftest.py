@@ -12,6 +12,15 @@ def environment():
     return private_environment()
 
 
+@pytest.fixture(params=["default executor", "single-threaded executor"])
+def executor(request, environment, tmp_path):
+    if request.param != "default executor":
+        hide = "import sys; sys.modules['rclpy.experimental.events_executor'] = None"
+        (tmp_path / "sitecustomize.py").write_text(hide)
+        paths = [str(tmp_path), *filter(None, [environment.get("PYTHONPATH")])]
+        environment["PYTHONPATH"] = ":".join(paths)
+
+
 @pytest.fixture
 def nodes(environment, tmp_path):
     with NodeGroup(tmp_path, environment) as group:

@@ -137,15 +137,6 @@ def test_simulated_time_gives_one_command_a_period(nodes, probe):
         assert "state lost" not in probe.report()["message"]
 
 
-@pytest.fixture(params=["default executor", "single-threaded executor"])
-def executor(request, environment, tmp_path):
-    if request.param != "default executor":
-        hide = "import sys; sys.modules['rclpy.experimental.events_executor'] = None"
-        (tmp_path / "sitecustomize.py").write_text(hide)
-        paths = [str(tmp_path), *filter(None, [environment.get("PYTHONPATH")])]
-        environment["PYTHONPATH"] = ":".join(paths)
-
-
 def test_on_wall_time_it_keeps_its_rate_and_retunes_without_stalling(executor, nodes, probe):
     nodes.start(FILTER, probe.namespace, {"state_timeout": 10, "nominal_timeout": 10}, PARAMS_FILE)
     probe.connect(Float64MultiArray, "nominal_thrusts")

@@ -16,9 +16,6 @@ from rclpy.clock import Clock, ClockType
 from std_msgs.msg import Int32
 from cbf_safety_filter.ros.node import runtime
 from cbf_safety_filter.ros.node.pacer import Pacer
-
-if sys.argv[1] == "plain":
-    runtime.create_executor = runtime.SingleThreadedExecutor
 """
 
 SLOW_TICKS = """
@@ -39,7 +36,7 @@ class Busy(runtime.StoppableNode):
         self.most_behind = max(self.most_behind, self.ticks - self.heard)
         for _ in range(2):
             time.sleep(0.004)
-            if sys.argv[2] == "inputs":
+            if sys.argv[1] == "inputs":
                 self.inputs.publish(Int32())
         self.executor.create_task(self.hear, self.ticks)
         if self.ticks == 200:
@@ -61,7 +58,7 @@ class Busy(runtime.StoppableNode):
 
     def work(self):
         time.sleep(0.003)
-        signal.raise_signal(int(sys.argv[2]))
+        signal.raise_signal(int(sys.argv[1]))
 
     def wind_down(self):
         self.asked += 1
@@ -74,12 +71,12 @@ sys.exit(runtime.run(Busy, []))
 """
 
 
-@pytest.fixture(params=["cheapest", "plain"])
-def answer(request, environment, tmp_path):
+@pytest.fixture
+def answer(executor, environment, tmp_path):
     def run(program, argument):
         return int(
             subprocess.check_output(
-                [sys.executable, "-c", PRELUDE + program, request.param, argument],
+                [sys.executable, "-c", PRELUDE + program, argument],
                 env=environment | {"ROS_LOG_DIR": str(tmp_path)},
                 timeout=PATIENCE_S,
             )
