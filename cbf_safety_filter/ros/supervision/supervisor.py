@@ -14,6 +14,9 @@ from cbf_safety_filter.ros.supervision.sample import Sample
 from cbf_safety_filter.ros.supervision.timing import Pace, StampReader, Timeline
 from cbf_safety_filter.ros.supervision.traffic import TrafficWatch
 
+_ROUNDING_S = 1e-6
+"""A tick this near to its period is on time, so that a flight in lockstep repeats exactly."""
+
 
 class Supervisor:
     """Feed it with ``on_state`` and ``on_nominal``; each period, ``observe`` then ``command``."""
@@ -94,11 +97,11 @@ class Supervisor:
         self.advance()
         now, options = self.timeline.now, self.options
         elapsed = 0.0 if self._tick_time is None else now - self._tick_time
-        resolution = self.timeline.resolution
-        self._tick_time, self._elapsed = now, elapsed if resolution and elapsed else None
-        late = elapsed > 1.5 * self._period + resolution
+        # The filter dates each sample by its age and this, so both must be by the same clock.
+        uneven = elapsed > 0.0 and abs(elapsed - self._period) > _ROUNDING_S
+        self._tick_time, self._elapsed = now, elapsed if uneven else None
+        late = elapsed > 1.5 * self._period + self.timeline.resolution
         if late:
-            self._elapsed = elapsed
             self.missed_ticks += round(elapsed / self._period) - 1
             self.faults.note(Fault.OVERRUN, f"{elapsed * 1e3:.0f} ms passed between two ticks")
         # After a stall of our own, newer messages may be waiting behind this tick.
