@@ -15,7 +15,7 @@ from cbf_safety_filter.ros.supervision.timing import Pace, StampReader, Timeline
 from cbf_safety_filter.ros.supervision.traffic import TrafficWatch
 
 _ROUNDING_S = 1e-6
-"""A tick this near to its period is on time, so that a flight in lockstep repeats exactly."""
+"""A tick this near to its period counts as exactly one. The rest is the clock's rounding."""
 
 
 class Supervisor:
