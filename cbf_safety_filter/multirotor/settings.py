@@ -62,6 +62,13 @@ class Uncertainty:
     position_bias: float = 0.0
     autopilot_gain: tuple[float, ...] = (0.7, 1.4)
     """The least and the most that the rate loop on board may have of its stated gain."""
+    motor_lag_fraction: float = 0.2
+    delay_error: float | None = None
+    """Seconds by which the delay may be wrong. With None, a quarter of it."""
+
+    def delay_error_at(self, delay: float) -> float:
+        """Return the seconds by which this delay may be wrong."""
+        return 0.25 * delay if self.delay_error is None else self.delay_error
 
 
 @dataclass(frozen=True, kw_only=True)
