@@ -16,6 +16,18 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 ATTACK_DURATION = 10.0
 LONGEST_FLIGHT = 600.0
 LARGEST_SCALE = 100.0
+FAULT_NAMES = (
+    "guessed",
+    "weak-rotor",
+    "mistuned",
+    "rough",
+    "heading-step",
+    "turned-tracker",
+    "slung-load",
+    "miswired",
+    "mixed",
+)
+"""The simulator's names, repeated here so that ``--help`` needs no NumPy."""
 
 _Number = TypeVar("_Number", int, float)
 
@@ -68,6 +80,33 @@ def refusals_as_json(wanted: bool) -> Iterator[None]:
         if wanted:
             print(json.dumps({"ok": False, "error": str(error)}, indent=2))
         raise
+
+
+def add_faults(parser: argparse.ArgumentParser) -> None:
+    def parse(text: str) -> tuple[str, ...]:
+        names = tuple(name.strip() for name in text.split(","))
+        for name in names:
+            if name not in FAULT_NAMES:
+                known = ", ".join(FAULT_NAMES)
+                raise argparse.ArgumentTypeError(f"{name!r} is no fault. Choose from {known}")
+        return names
+
+    parser.add_argument(
+        "--faults",
+        type=parse,
+        default=(),
+        metavar="NAME[,NAME...]",
+        help="add faults that the configuration does not allow for: "
+        f"{', '.join(FAULT_NAMES[:-1])}, or mixed for two or three at random (default: none)",
+    )
+
+
+def check_faults(names: Collection[str], output: str) -> None:
+    """Refuse a fault that could not touch this vehicle."""
+    if "mistuned" in names and output != "rates":
+        raise SafetyFilterError(
+            f"--faults mistuned needs `output: rates`. With `output: {output}`, no autopilot flies."
+        )
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:

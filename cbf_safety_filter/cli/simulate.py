@@ -59,6 +59,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="model error and noise, as a multiple of the configuration's uncertainty "
         "(default: 0; with --seed, 1)",
     )
+    arguments.add_faults(parser)
     for option, suffixes, text in (
         ("--plot", arguments.PICTURE_SUFFIXES, "draw both flights, as .png, .svg, .pdf or .jpg"),
         ("--csv", (".csv",), "write the filtered flight, one row a tick"),
@@ -77,6 +78,7 @@ def run(args: argparse.Namespace) -> int:
     if args.seed is not None and (args.start or args.goal):
         raise SafetyFilterError("--seed fixes the start and the pilot. Drop --start and --goal.")
     config = load_config(args.config)
+    arguments.check_faults(args.faults, config.output)
     for warning in config.room.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     writers = _writers(args)
@@ -143,11 +145,11 @@ def _dash(settings: Settings, args: argparse.Namespace) -> Flights:
     safety = SafetyFilter(settings)
     start, goal, length = run_up(settings.room, safety.tuning.top_speed * _LONGEST_RUN_UP_S)
     duration = args.duration or math.ceil(length / safety.tuning.top_speed + 2.0 * _SETTLING_TIME)
-    conditions = Attack(0, duration, args.scale or 0.0).conditions(settings)
+    conditions = Attack(0, duration, args.scale or 0.0, faults=args.faults).conditions(settings)
     where = "({:.2f}, {:.2f}, {:.2f})".format(*start[:3])
     print(f"A bad pilot dashes from {where} at a wall {length:.1f} m away.", flush=True)
     flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)
-    pilot = partial(Rammer, settings, goal=goal)
+    pilot = partial(Rammer, conditions.as_wired(settings), goal=goal)
     return {"unfiltered": flight(pilot()), "filtered": flight(pilot(), safety=safety)}
 
 
@@ -167,7 +169,8 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
     tracker = partial(Tracker, settings, goals, speed, acceleration=speed)
     enough = tracker().time_needed(start) + _SETTLING_TIME
     duration = args.duration or min(math.ceil(enough), arguments.LONGEST_FLIGHT)
-    conditions = Attack(0, duration, args.scale or 0.0).conditions(settings)
+    conditions = Attack(0, duration, args.scale or 0.0, faults=args.faults).conditions(settings)
+    tracker = partial(Tracker, conditions.as_wired(settings), goals, speed, acceleration=speed)
     route = " to ".join("({:g}, {:g}, {:g})".format(*point) for point in [start[:3], *goals])
     print(f"A gentle pilot flies from {route}, for {duration:g} s.", flush=True)
     flight = partial(fly, settings, start=start, duration=duration, conditions=conditions)
@@ -179,9 +182,11 @@ def _track(settings: Settings, args: argparse.Namespace) -> tuple[Flights, Seque
 def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.campaign.attack import Attack
+    from cbf_safety_filter.sim.plant.named_faults import chosen_faults
 
     scale = 1.0 if args.scale is None else args.scale
-    attack = Attack.on(settings, args.seed, args.duration or arguments.ATTACK_DURATION, scale)
+    duration = args.duration or arguments.ATTACK_DURATION
+    attack = Attack.on(settings, args.seed, duration, scale, args.faults)
     filtered = attack.fly(settings, SafetyFilter)
     drawn = attack.conditions(settings)
     print(
@@ -189,4 +194,6 @@ def _replay(settings: Settings, args: argparse.Namespace) -> Flights:
         f"mass {drawn.mass_scale - 1.0:+.0%}, wind {math.hypot(*drawn.wind):.2f} m/s^2 and "
         f"states up to {drawn.age_periods + drawn.hold_periods} periods old."
     )
+    if faults := chosen_faults(args.faults, settings, args.seed):
+        print(f"Its further faults: {', '.join(faults)}.")
     return {"unfiltered": attack.fly(settings, None), "filtered": filtered}

@@ -55,6 +55,7 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
         help="multiplies the simulated model error and noise, unknown to the filter: "
         "0 is an exact model, and over 1 is past the stated uncertainty (default: %(default)s)",
     )
+    arguments.add_faults(parser)
     parser.add_argument(
         "--jobs",
         type=arguments.bounded(int, 1, 256),
@@ -72,16 +73,19 @@ def run(args: argparse.Namespace) -> int:
     from cbf_safety_filter.sim.campaign.parallel import run_seeds
 
     config = load_config(args.config)
+    arguments.check_faults(args.faults, config.output)
     SafetyFilter(config)  # a refusal comes now, and once
     for warning in config.room.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    faults = f", with these faults: {', '.join(args.faults)}" if args.faults else ""
     print(
         f"Hostile flights: {args.flights} of {args.duration:g} s, "
-        f"at {args.scale:g} times the stated uncertainty.",
+        f"at {args.scale:g} times the stated uncertainty{faults}.",
         flush=True,
     )
     seeds = range(args.seed, args.seed + args.flights)
-    outcomes = run_seeds(partial(_attack, config, args.duration, args.scale), seeds, args.jobs)
+    attack = partial(_attack, config, args.duration, args.scale, args.faults)
+    outcomes = run_seeds(attack, seeds, args.jobs)
     print(summary(outcomes))
     broken = [outcome for outcome in outcomes if outcome.breaches]
     if broken:
@@ -94,11 +98,13 @@ def run(args: argparse.Namespace) -> int:
     return 1 if broken else 0
 
 
-def _attack(settings: Settings, duration: float, scale: float, seed: int) -> Outcome:
+def _attack(
+    settings: Settings, duration: float, scale: float, faults: tuple[str, ...], seed: int
+) -> Outcome:
     from cbf_safety_filter.multirotor import SafetyFilter
     from cbf_safety_filter.sim.campaign.attack import Attack
 
-    return Attack.on(settings, seed, duration, scale).outcome(settings, SafetyFilter)
+    return Attack.on(settings, seed, duration, scale, faults).outcome(settings, SafetyFilter)
 
 
 def _replay_command(args: argparse.Namespace, seed: int) -> str:
@@ -110,4 +116,6 @@ def _replay_command(args: argparse.Namespace, seed: int) -> str:
         words += ["--duration", repr(args.duration)]
     if args.scale != 1.0:
         words += ["--scale", repr(args.scale)]
+    if args.faults:
+        words += ["--faults", ",".join(args.faults)]
     return shlex.join(words)

@@ -14,27 +14,18 @@ from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import tune
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim.campaign.melee import fly_melee
-from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
+from cbf_safety_filter.sim.campaign.trial import BLIND_PILOTS as BLIND_PILOTS
+from cbf_safety_filter.sim.campaign.trial import Trial
 from cbf_safety_filter.sim.flight import Flight
-from cbf_safety_filter.sim.loop import Filter, Pilot, close_loop
-from cbf_safety_filter.sim.pilots.handover import HandoverPilot
-from cbf_safety_filter.sim.pilots.hostile import Rammer, RandomThrusts
-from cbf_safety_filter.sim.pilots.launch import Launch
-from cbf_safety_filter.sim.pilots.levels import LEVELS, Hostile
-from cbf_safety_filter.sim.pilots.searcher import Searcher
+from cbf_safety_filter.sim.loop import Filter
+from cbf_safety_filter.sim.pilots.levels import LEVELS
 from cbf_safety_filter.sim.plant.conditions import Conditions, Tune
-from cbf_safety_filter.sim.plant.rigid_body import Plant, ground_height
-from cbf_safety_filter.sim.plant.sensor import Sensor
+from cbf_safety_filter.sim.plant.named_faults import with_named_faults
+from cbf_safety_filter.sim.plant.rigid_body import ground_height
 from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
 from cbf_safety_filter.sim.scenarios import random_start
 
-BLIND_PILOTS: dict[str, Callable[[Settings, int], Pilot]] = {
-    "ram": Rammer,
-    "random": RandomThrusts,
-    "handover": HandoverPilot,
-}
-"""The hostile pilots that see only the measured state, and so can fly in any simulator."""
 # The searcher is dear, so it flies one flight in ten.
 _ROTA = ("ram", "random", "handover", "search") + ("ram", "random", "handover") * 2
 _COMMANDING_ROTA = (
@@ -85,12 +76,16 @@ class Attack:
     """Whether most pilots send commands above the rotors."""
     movers: tuple[Mover, ...] = ()
     """Every other flight that starts in the air is among these."""
+    faults: tuple[str, ...] = ()
+    """The names of further faults, outside the stated uncertainty. ``scale`` leaves them alone."""
 
     @staticmethod
-    def on(settings: Settings, seed: int, duration: float, scale: float) -> Attack:
+    def on(
+        settings: Settings, seed: int, duration: float, scale: float, faults: tuple[str, ...] = ()
+    ) -> Attack:
         """The flight that ``stress`` gives this seed."""
         movers = settings.node.movers if isinstance(settings, Config) else ()
-        return Attack(seed, duration, scale, True, settings.output == "rates", movers)
+        return Attack(seed, duration, scale, True, settings.output == "rates", movers, faults)
 
     @property
     def is_round_trip(self) -> bool:
@@ -113,15 +108,32 @@ class Attack:
         start = rng.uniform(0.1, 0.9) * self.duration if KINDS[name].unit else 0.0
         return StateFault(name, self.scale * KINDS[name].covered, start)
 
-    def conditions(self, settings: Settings) -> Conditions:
+    def conditions(
+        self, settings: Settings, imbalance: tuple[float, float] | None = None
+    ) -> Conditions:
+        """``imbalance`` is the most that may be drawn. By default, it is what the tuner covers."""
         drawn = Conditions.draw(settings.uncertainty, self.seed, self.scale)
         drawn = replace(drawn, tune=Tune.draw(settings, self.seed, self.scale))
-        if not self.awkward:
-            return drawn
-        tuning = tune(settings)
-        covered = tuning.mass_offset, tuning.motor_mismatch
-        drawn = with_vehicle_faults(drawn, settings, covered, self.seed, self.scale)
-        return replace(drawn, state_fault=self.state_fault)
+        if self.awkward:
+            if imbalance is None:
+                tuning = tune(settings)
+                imbalance = tuning.mass_offset, tuning.motor_mismatch
+            drawn = with_vehicle_faults(drawn, settings, imbalance, self.seed, self.scale)
+            drawn = replace(drawn, state_fault=self.state_fault)
+        return with_named_faults(drawn, settings, self.faults, self.seed, self.duration)
+
+    def trial(self, settings: Settings, imbalance: tuple[float, float] | None = None) -> Trial:
+        """Write out a flight that is among no movers."""
+        start = random_start(settings.room, self.seed)
+        return Trial(
+            settings=replace(settings, start_on_ground=False),
+            conditions=self.conditions(settings, imbalance),
+            start=start._replace(z=ground_height(settings.room)) if self.is_round_trip else start,
+            pilot=self.pilot,
+            seed=self.seed,
+            duration=self.duration,
+            is_round_trip=self.is_round_trip,
+        )
 
     def fly(self, settings: Settings, make_filter: Callable[[Settings], Filter] | None) -> Flight:
         """Fly through a new filter from ``make_filter``, or through none."""
@@ -129,27 +141,7 @@ class Attack:
         if self.pilot == "chase":
             return self._fly_melee(settings, make_filter)
         safety = make_filter(settings) if make_filter else None
-        conditions = self.conditions(settings)
-        start = random_start(settings.room, self.seed)
-        if self.is_round_trip:
-            start = start._replace(z=ground_height(settings.room))
-        plant = Plant(settings, start, conditions)
-        sensor = Sensor(conditions, settings.rate, self.seed, settings.vehicle.sensor_offset)
-        pilot: Pilot
-        if self.pilot == "search":
-            pilot = Searcher(settings, plant, safety, self.seed)
-        elif self.pilot in BLIND_PILOTS:
-            pilot = BLIND_PILOTS[self.pilot](settings, self.seed)
-        else:
-            pilot = Hostile(settings, self.seed, self.pilot if self.pilot in LEVELS else None)
-        if not self.is_round_trip:
-            return close_loop(settings, plant, sensor, pilot, safety, self.duration)
-        launch = (
-            pilot if isinstance(pilot, Hostile) else Launch(settings, conditions, pilot, self.seed)
-        )
-        # A filter that lands is deaf to its pilot, so a search would be wasted.
-        heckler = RandomThrusts(settings, self.seed) if hasattr(safety, "land") else None
-        return fly_round_trip(settings, plant, sensor, launch, safety, self.duration, heckler)
+        return self.trial(settings).fly(safety)
 
     def _fly_melee(
         self, settings: Settings, make_filter: Callable[[Settings], Filter] | None

@@ -62,7 +62,7 @@ def fly_melee(
             drawn = conditions(own)
             plant = Plant(settings, start, drawn)
             sensor = Sensor(drawn, settings.rate, own, settings.vehicle.sensor_offset)
-            pilot = Chaser(settings, partial(quarries, len(loops)), own)
+            pilot = Chaser(drawn.as_wired(settings), partial(quarries, len(loops)), own)
             loops.append(
                 Loop(settings, plant, sensor, pilot, make_filter and make_filter(settings))
             )

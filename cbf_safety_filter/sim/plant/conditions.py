@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from cbf_safety_filter.multirotor.settings import Settings, Uncertainty
+from cbf_safety_filter.multirotor.settings import Settings, Uncertainty, Vehicle
 from cbf_safety_filter.sim.plant.motion import Vector
 from cbf_safety_filter.sim.plant.state_faults import StateFault
 
@@ -15,11 +15,20 @@ _CORNER_SHARE = 0.7
 _LEAST_SCALE = 0.05
 """Far past the envelope, a drawn mass or inertia must still be positive."""
 _MOST_DRAG = 0.3
+_SMALL_FRACTION = 0.2
+"""An error up to this fraction is as large downwards as upwards."""
 
 
 def draw_share(rng: random.Random, scale: float) -> float:
     """A number from zero to ``scale``, and most often that."""
     return scale * (1.0 if rng.random() < _CORNER_SHARE else rng.random())
+
+
+def signed_fraction(sign: float, fraction: float) -> float:
+    """The end of an error's range. A large one is a factor: 0.9 goes from 1 / 1.9 to 1.9."""
+    if sign > 0.0:
+        return fraction
+    return -max(min(fraction, _SMALL_FRACTION), fraction / (1.0 + fraction))
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,81 @@ class Legs:
     half_width: float
     height: float
     friction: float = 0.8
+
+
+@dataclass(frozen=True)
+class RotorLoss:
+    """The rotor of this index loses ``share`` of its thrust at ``time``, as by a chipped blade."""
+
+    time: float
+    rotor: int
+    share: float
+
+
+@dataclass(frozen=True)
+class RoughTorque:
+    """Coloured noise in the torque about each axis, which ``seed`` fixes.
+
+    Its standard deviation is ``share`` of the torque that a hover leaves for that axis, plus
+    ``growth`` times the torque in use.
+    """
+
+    share: float
+    growth: float
+    correlation_time: float
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class BodyDrag:
+    """A deceleration of ``coefficient`` (1/m) times the speed squared, in every direction.
+
+    It acts ``height`` metres above the centre of mass, and so also pitches the vehicle.
+    """
+
+    coefficient: float
+    height: float = 0.0
+
+
+@dataclass(frozen=True)
+class SlungLoad:
+    """A further ``mass`` (kg) on a line of ``length``, tied ``depth`` under the centre of mass."""
+
+    mass: float
+    length: float
+    depth: float
+
+
+@dataclass(frozen=True)
+class HeadingStep:
+    """The filter's heading is ``angle`` radians too far anticlockwise until ``time``."""
+
+    time: float
+    angle: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Miswiring:
+    """How the true rotors differ from the file's list. The autopilot knows the true ones."""
+
+    mirrored: bool = False
+    """Every ``rotor_y`` has the other sign."""
+    reversed_spins: bool = False
+    order: tuple[int, ...] = ()
+    """For each command, the index in the file of the rotor that it really drives."""
+
+    def rewire(self, vehicle: Vehicle) -> Vehicle:
+        """Return the true vehicle, given the file's."""
+        order, side = self.order or range(vehicle.rotor_count), -1.0 if self.mirrored else 1.0
+        if sorted(order) != list(range(vehicle.rotor_count)):
+            raise ValueError(f"{self.order} must list each of {vehicle.rotor_count} rotors once.")
+        spins = ("cw", "ccw") if self.reversed_spins else ("ccw", "cw")
+        return replace(
+            vehicle,
+            rotor_x=tuple(vehicle.rotor_x[index] for index in order),
+            rotor_y=tuple(side * vehicle.rotor_y[index] for index in order),
+            rotor_spin=tuple(spins[vehicle.rotor_spin[index] == "cw"] for index in order),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +222,20 @@ class Conditions:
     state_fault: StateFault | None = None
     tune: Tune = Tune()
     """It matters only to commands above the rotors."""
+    rotor_loss: RotorLoss | None = None
+    rough_torque: RoughTorque | None = None
+    body_drag: BodyDrag | None = None
+    slung_load: SlungLoad | None = None
+    miswiring: Miswiring | None = None
+    heading_step: HeadingStep | None = None
+    tracker_yaw: float = 0.0
+    """Radians about z from the rotors' body frame to the one in which the filter's state is."""
+
+    def as_wired(self, settings: Settings) -> Settings:
+        """Return the settings with the true rotors, for a pilot that knows its vehicle."""
+        if self.miswiring is None:
+            return settings
+        return replace(settings, vehicle=self.miswiring.rewire(settings.vehicle))
 
     @classmethod
     def draw(cls, uncertainty: Uncertainty, seed: int, scale: float = 1.0) -> Conditions:
@@ -153,16 +251,19 @@ class Conditions:
         def factor(fraction: float) -> float:
             return max(1.0 + rng.choice((-1.0, 1.0)) * share() * fraction, _LEAST_SCALE)
 
+        def inertia_factor() -> float:
+            end = signed_fraction(rng.choice((-1.0, 1.0)), uncertainty.inertia_fraction)
+            return max(1.0 + share() * end, _LEAST_SCALE)
+
         wind = share() * uncertainty.wind_acceleration
         bearing = rng.uniform(-math.pi, math.pi)
         climb = rng.choice((0.0, 0.0, math.asin(rng.uniform(-1.0, 1.0))))
         level_wind = wind * math.cos(climb)
         oldest = int(share() * uncertainty.state_age_periods)
         held = int(rng.choice((0.0, 0.0, rng.random())) * (oldest + 1))
-        inertia = uncertainty.inertia_fraction
         return cls(
             mass_scale=factor(uncertainty.mass_fraction),
-            inertia_scale=(factor(inertia), factor(inertia), factor(inertia)),
+            inertia_scale=(inertia_factor(), inertia_factor(), inertia_factor()),
             wind=(
                 level_wind * math.cos(bearing),
                 level_wind * math.sin(bearing),

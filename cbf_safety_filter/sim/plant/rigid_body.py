@@ -10,6 +10,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.plant.conditions import Conditions
+from cbf_safety_filter.sim.plant.disturbances import Disturbance, Drag, Pendulum, TorqueNoise
 from cbf_safety_filter.sim.plant.firmware import LONGEST_CYCLE, Firmware, Order
 from cbf_safety_filter.sim.plant.ground import Stance
 from cbf_safety_filter.sim.plant.motion import Motion, Vector
@@ -69,9 +71,8 @@ class Plant:
     def __init__(
         self, settings: Settings, start: Motion, conditions: Conditions | None = None
     ) -> None:
-        vehicle = settings.vehicle
         self._conditions = conditions = conditions or Conditions()
-        self._vehicle = vehicle
+        self._vehicle = vehicle = conditions.as_wired(settings).vehicle
         self._delay = max(settings.delay + conditions.extra_delay, 0.0)
         self._period = 1.0 / settings.rate
         self._room = settings.room
@@ -83,10 +84,9 @@ class Plant:
         mass = vehicle.mass * conditions.mass_scale
         jx, jy, jz = (j * s for j, s in zip(vehicle.inertia, conditions.inertia_scale, strict=True))
         self._gyroscopic = ((jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz)
-        effects = true_effects(vehicle, conditions).tolist()
-        self._per_newton = [
-            (f / mass, tx / jx, ty / jy, tz / jz) for f, tx, ty, tz in zip(*effects, strict=True)
-        ]
+        self._mass, self._inertia = mass, (jx, jy, jz)
+        self._per_newton = self._accelerations_per_newton()
+        self._loss_time = conditions.rotor_loss.time if conditions.rotor_loss else math.inf
         self._steady = conditions.wind
         self._hover = hover_thrust(vehicle)
         self._gyration = jx / mass, jy / mass, jz / mass
@@ -100,7 +100,9 @@ class Plant:
         """The speed, in m/s, of each arrival on the ground."""
         self.fallen = False
         """Whether it has tipped over on the ground, where it then stays."""
-        weight = 0.0 if self.on_ground else mass * GRAVITY
+        self._disturbances = self._make_disturbances()
+        load = conditions.slung_load.mass if conditions.slung_load else 0.0
+        weight = 0.0 if self.on_ground else (mass + load) * GRAVITY
         hover = weight * rotor_mixer(vehicle, conditions)[:, 0].clip(min=0.0) / self._hover
         asked = self._hover * hover ** (1.0 / conditions.thrust_exponent)
         self._speeds = self._targets = self._rotor_speeds(asked.tolist())
@@ -122,6 +124,7 @@ class Plant:
         twin = copy.copy(self)
         twin._in_transit = self._in_transit.copy()
         twin.touchdown_speeds, twin._firmware = [], copy.copy(self._firmware)
+        twin._disturbances = [copy.copy(each) for each in self._disturbances]
         return twin
 
     def command(self, thrusts: Sequence[float] | Order) -> None:
@@ -157,6 +160,34 @@ class Plant:
                 self._step(span / steps)
         self.time = end
         return self.motion
+
+    def _accelerations_per_newton(self) -> list[tuple[float, float, float, float]]:
+        """The lift and the angular acceleration that each rotor gives."""
+        effects, (jx, jy, jz) = true_effects(self._vehicle, self._conditions), self._inertia
+        return [(f / self._mass, x / jx, y / jy, z / jz) for f, x, y, z in effects.T.tolist()]
+
+    def _weaken_rotor(self) -> None:
+        conditions, self._loss_time = self._conditions, math.inf
+        assert conditions.rotor_loss is not None
+        scales = list(conditions.motor_scales or [1.0] * self._vehicle.rotor_count)
+        scales[conditions.rotor_loss.rotor] *= 1.0 - conditions.rotor_loss.share
+        self._conditions = replace(conditions, motor_scales=tuple(scales))
+        self._per_newton = self._accelerations_per_newton()
+
+    def _make_disturbances(self) -> list[Disturbance]:
+        """The load comes last, since its line's tension depends on every other force."""
+        conditions, vehicle = self._conditions, self._vehicle
+        made: list[Disturbance] = []
+        if conditions.rough_torque:
+            spare = max(min(vehicle.thrust_max - self._hover, self._hover - vehicle.thrust_min), 0)
+            authority = spare / np.abs(rotor_mixer(vehicle)[:, 1:]).max(axis=0) / self._inertia
+            made.append(TorqueNoise(conditions.rough_torque, authority.tolist()))
+        if conditions.body_drag:
+            made.append(Drag(conditions.body_drag, self._gyration))
+        if load := conditions.slung_load:
+            ground = ground_height(self._room)
+            made.append(Pendulum(load, self._mass, self._gyration, self.motion, ground))
+        return made
 
     def _surface_under(self, motion: Motion) -> float:
         """Where the centre of mass would rest: on the ground, or on an obstacle's top."""
@@ -217,8 +248,18 @@ class Plant:
 
     def _step(self, h: float) -> None:
         """One step of the classical Runge-Kutta method."""
+        if self.time + 0.5 * h > self._loss_time:
+            self._weaken_rotor()
         first, middle, last = self._spin_rotors(h)
         ex, ey, ez = self._outside_acceleration(self.time + 0.5 * h)
+        for each in self._disturbances:  # Each is held over the step.
+            dx, dy, dz, roll, pitch, yaw = each.step(
+                self.time, h, self.motion, middle, (ex, ey, ez)
+            )
+            ex, ey, ez = ex + dx, ey + dy, ez + dz
+            first, middle, last = (
+                (f, x + roll, y + pitch, z + yaw) for f, x, y, z in (first, middle, last)
+            )
         self.time += h
         if self.on_ground and self._stays_put((ex, ey, middle[0] + ez), middle[1:]):
             return

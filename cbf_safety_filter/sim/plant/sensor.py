@@ -11,7 +11,11 @@ import numpy as np
 from cbf_safety_filter.multirotor.values import State
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.motion import Motion
-from cbf_safety_filter.sim.plant.state_faults import measured_at
+from cbf_safety_filter.sim.plant.state_faults import (
+    measured_at,
+    with_body_turned,
+    with_heading_turned,
+)
 
 
 class Sensor:
@@ -61,7 +65,12 @@ class Sensor:
     def _for_the_filter(self, motion: Motion, time: float) -> Motion | None:
         if self._offset is not None:
             motion = measured_at(motion, self._offset)
-        fault = self._conditions.state_fault
+        conditions = self._conditions
+        if conditions.tracker_yaw:
+            motion = with_body_turned(motion, conditions.tracker_yaw)
+        if (step := conditions.heading_step) is not None and time < step.time:
+            motion = with_heading_turned(motion, step.angle)
+        fault = conditions.state_fault
         return self._distort(time - fault.start, motion) if self._distort and fault else motion
 
     def _estimate(self, truth: Motion, time: float) -> Motion:

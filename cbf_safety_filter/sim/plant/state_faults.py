@@ -156,6 +156,21 @@ def measured_at(motion: Motion, offset: Sequence[float]) -> Motion:
     return _with(motion, 0, _sum(motion[:6], arm + swing))
 
 
+def with_heading_turned(motion: Motion, angle: float) -> Motion:
+    """Return the motion with only its orientation turned, about the world's z axis."""
+    (x, y, z, w), c, s = motion[6:10], math.cos(0.5 * angle), math.sin(0.5 * angle)
+    return _with(motion, 6, (c * x - s * y, c * y + s * x, c * z + s * w, c * w - s * z))
+
+
+def with_body_turned(motion: Motion, angle: float) -> Motion:
+    """Return the same motion, in a body frame that is turned about its own z axis."""
+    (x, y, z, w), c, s = motion[6:10], math.cos(0.5 * angle), math.sin(0.5 * angle)
+    orientation = c * x + s * y, c * y - s * x, c * z + s * w, c * w - s * z
+    c, s = math.cos(angle), math.sin(angle)
+    rates = c * motion.wx + s * motion.wy, c * motion.wy - s * motion.wx
+    return _with(motion, 6, (*orientation, *rates))
+
+
 def _wander(size: float, period: float, rng: random.Random) -> Distortion:
     """The position is off by a smooth random error with that deviation; the velocity is not."""
 

@@ -7,14 +7,20 @@ import random
 from dataclasses import replace
 
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.sim.plant.conditions import Conditions, Fade, Legs, draw_share
+from cbf_safety_filter.sim.plant.conditions import (
+    Conditions,
+    Fade,
+    Legs,
+    draw_share,
+    signed_fraction,
+)
 
-_LAG_ERROR, _DELAY_ERROR, _CURVE_ERROR = 0.2, 0.25, 0.1
-"""The envelope's shares of error in the motors' lag, the delay, and the thrust curve's power."""
+_CURVE_ERROR = 0.1
+"""The envelope's share of error in the thrust curve's power."""
 _LAG_ON_THRUST_SHARE = 0.3
 """The share of vehicles whose thrust lags, and not their rotors' speed."""
 _MOST_LOSS = 0.9
-"""Far past the envelope, a motor, a lag and a thrust curve must still be there."""
+"""Far past the envelope, a motor, a lag, a delay and a thrust curve must still be there."""
 _FADE_START, _FADE_TIME = (1.0, 4.0), (2.0, 8.0)
 """Seconds. Far quicker than a battery's, so that a short flight sees all of it."""
 _LEG_WIDTH, _LEG_HEIGHT, _FRICTION = (0.4, 0.8), (0.4, 1.75), (0.4, 1.0)
@@ -36,8 +42,8 @@ def with_vehicle_faults(
     """
     rng, vehicle = random.Random(f"vehicle faults {seed}"), settings.vehicle
 
-    def error(most: float) -> float:
-        return max(rng.choice((-1.0, 1.0)) * draw_share(rng, scale) * most, -_MOST_LOSS)
+    def error(most: float, whole: float = 1.0) -> float:
+        return max(rng.choice((-1.0, 1.0)) * draw_share(rng, scale) * most, -_MOST_LOSS * whole)
 
     kind = rng.choice(("mass", "mass", "motor", "motor", "none"))
     size, bearing = draw_share(rng, scale), rng.uniform(-math.pi, math.pi)
@@ -49,9 +55,11 @@ def with_vehicle_faults(
     faded = rng.choice((0.0, 1.0)) * max(1.0 - max(conditions.mass_scale, 1.0) / heaviest, 0.0)
     fade = Fade(rng.uniform(*_FADE_START), rng.uniform(*_FADE_TIME), faded)
     arm = max(map(math.hypot, vehicle.rotor_x, vehicle.rotor_y))
-    lag = 1.0 + error(_LAG_ERROR)
+    lag_end = signed_fraction(rng.choice((-1.0, 1.0)), settings.uncertainty.motor_lag_fraction)
+    lag = 1.0 + max(draw_share(rng, scale) * lag_end, -_MOST_LOSS)
     on_thrust = rng.random() < _LAG_ON_THRUST_SHARE * min(scale, 1.0)
-    delay, curve = error(_DELAY_ERROR), error(_CURVE_ERROR)
+    delay = error(settings.uncertainty.delay_error_at(settings.delay), settings.delay)
+    curve = error(_CURVE_ERROR)
     half_width = rng.uniform(*_LEG_WIDTH) * arm
     return replace(
         conditions,
@@ -60,7 +68,7 @@ def with_vehicle_faults(
         lag_up=lag * conditions.lag_up,
         lag_down=lag * conditions.lag_down,
         lag_on_thrust=on_thrust,
-        extra_delay=delay * settings.delay,
+        extra_delay=delay,
         thrust_exponent=1.0 + curve,
         fade=fade if faded else None,
         legs=Legs(half_width, half_width * rng.uniform(*_LEG_HEIGHT), rng.uniform(*_FRICTION)),
