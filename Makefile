@@ -42,7 +42,7 @@ export OPENBLAS_NUM_THREADS := 1
 UNCOMPILED := $(if $(PYTHON310),$(patsubst %,test/multirotor/test_%.py,\
   recorded_flights step_contract structure projection),test/multirotor)
 
-.PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench
+.PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench campaign
 ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
 endif
@@ -99,6 +99,10 @@ lint: $(LINT_READY)
 
 bench: $(VENV)/.test-ready .venv-bench/.peers-ready .venv-bench-old-jax/.peers-ready
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)
+
+AGAINST ?= bfe3a5a
+campaign: $(VENV)/.test-ready
+	@$(BIN)/python benchmarks/campaign.py --against $(AGAINST) $(FLAGS)
 
 # Each of the peers' dependency groups has a venv to itself.
 .venv-%/.peers-ready: pyproject.toml

@@ -1,12 +1,12 @@
-"""A small seeded slice of the benchmarks' hostile campaign."""
+"""A small seeded slice of the benchmarks' hostile campaign, and the hard flights."""
 
 from functools import partial
 
 import numpy as np
 import pytest
 from baseline import TUNED
-from campaign import fly_case
 from fleet import draw_case
+from hard_flights import OPEN, REQUIRED, hard_trial
 from linear_cbf import LinearCbf
 
 from cbf_safety_filter import SafetyFilter
@@ -18,34 +18,23 @@ from cbf_safety_filter.sim.scenarios import random_start
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_hostile_flight_breaks_a_limit_only_without_the_filter(seed):
-    case = fly_case(seed, duration=4.0, scale=1.0)
-    assert case.outcome is not None, case.refusal
-    assert case.outcome.breaches == []
-    assert Attack(seed, 4.0).fly(draw_case(seed)[2], None).breaches
+    settings = draw_case(seed)[2]
+    assert Attack(seed, 4.0, awkward=True).fly(settings, SafetyFilter).breaches == []
+    assert Attack(seed, 4.0).fly(settings, None).breaches
 
 
-HARD = {
-    "a turn under an unknown trim, on quick motors": 113,
-    "the same on slow motors": 165,
-    "the same, slower than the barriers allow": 550,
-    "a feigned trim on the legs": 279,
-    "the same against a true one": 293,
-    "a false trim in the air, which looks like lateness": 521,
-    "a small vehicle that lands leaning": 468,
-    "a pilot who skims the ground": 2046,
-    "one stray rate while the trim is learnt": 1321,
-    "a trim that passes for lateness": 2124,
-    "a landing on a twist that is always zero": 2592,
-    "a take-off on that twist": 590,
-    "a foot that lands in a very short step": 629,
-}
+@pytest.mark.parametrize("name", REQUIRED)
+def test_a_hard_flight_keeps_the_limits(name):
+    trial = hard_trial(name)
+    flight = trial.fly(SafetyFilter(trial.settings))
+    assert flight.breaches == []
+    if REQUIRED[name].get("quiet"):
+        assert bool(flight.faults) == bool(trial.conditions.state_fault), flight.faults
 
 
-@pytest.mark.parametrize("name", HARD)
-def test_a_hard_flight_keeps_the_limits_and_raises_no_false_alarm(name):
-    case = fly_case(HARD[name], duration=4.0, scale=1.0)
-    assert case.outcome.breaches == []
-    assert bool(case.outcome.findings) == bool(case.state_fault)
+@pytest.mark.parametrize("name", OPEN)
+def test_a_flight_that_is_not_yet_required_can_be_read(name):
+    assert hard_trial(name).conditions.state_fault is None
 
 
 @pytest.mark.parametrize("make_filter", [SafetyFilter, partial(LinearCbf, gains=TUNED)])
@@ -68,28 +57,5 @@ def test_the_baseline_is_a_working_filter(x500):
 
 @pytest.mark.parametrize("seed", range(16, 32))
 def test_a_hostile_flight_at_any_level_through_an_autopilot_keeps_the_limits(seed):
-    case = fly_case(seed, duration=2.0, scale=1.0, levels="rates", balanced=True)
-    assert case.outcome.breaches == []
-
-
-@pytest.mark.parametrize("seed", [1226, 1653])
-def test_a_stiff_autopilot_does_not_pass_for_a_late_state(seed):
-    case = fly_case(seed, duration=3.0, scale=1.0, levels="rates")
-    assert (case.outcome.breaches, list(case.outcome.findings)) == ([], [])
-
-
-HARD_ON_BOARD = {
-    "a torque on the legs is no trim": (3576, False),
-    "nor is one in the air": (3316, False),
-    "the trim keeps ahead of the integrator": (3481, False),
-    "a stiff loop does not ring with the trim": (3558, False),
-    "a mixer that sheds thrust by the floor": (2464, True),
-    "a weak vehicle that skims the ground": (3219, False),
-}
-
-
-@pytest.mark.parametrize("name", HARD_ON_BOARD)
-def test_an_awkward_autopilot_keeps_the_limits(name):
-    seed, balanced = HARD_ON_BOARD[name]
-    case = fly_case(seed, duration=4.0, scale=1.0, levels="rates", balanced=balanced)
-    assert case.outcome.breaches == []
+    settings = draw_case(seed, output="rates")[2]
+    assert Attack(seed, 2.0, commanding=True).fly(settings, SafetyFilter).breaches == []

@@ -1,0 +1,1 @@
+"""Two filters through the same hostile flights. ``benchmarks/campaign.py`` runs it."""
