@@ -113,4 +113,4 @@ class LinearCbf(SafetyFilter):
         for table in tables.values():  # When rows conflict, its own may ask for all the torque.
             table.slacks = table.slacks._replace(least_offsets=_BOLDER * table.slacks.least_offsets)
         design.clusters = Clusters(settings.room, tables)
-        self._projector = Projector(design.model, design.clusters, design.airframe)
+        self._projector = Projector(design.clusters, design.airframe)

@@ -101,5 +101,4 @@ if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in sys.argv[2:]:
         importlib.import_module(module)
-    importlib.import_module("cbf_safety_filter.compiler.boxing").quicken()
     build(sys.argv[1])

@@ -132,7 +132,7 @@ def _turning_power(vehicle: Vehicle, curve: Px4Options) -> tuple[float, ...]:
     less, more = motor_commands([(1.0 - _NUDGE) * hover, (1.0 + _NUDGE) * hover], curve)
     if more <= less:  # It cannot hover, which the tuner will say.
         return _X500_POWER
-    roll, pitch, yaw = abs(Airframe(vehicle).turning / vehicle.inertia).T
+    roll, pitch, yaw = abs(Airframe(vehicle).mixer[:, 1:] / vehicle.inertia).T
     tilting = max(
         float(np.sqrt(2.0 * np.mean(part[part > _NO_PART * part.max()] ** 2)))
         for part in (roll, pitch)

@@ -1,5 +1,6 @@
 """The safety filter for a real multirotor: any yaw, motor lag, delay and model error."""
 
+from cbf_safety_filter.multirotor.estimation.report import Estimate, Estimated
 from cbf_safety_filter.multirotor.findings import Finding
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.obstacle import Obstacle
@@ -10,6 +11,8 @@ from cbf_safety_filter.multirotor.values import Attitude, Rates, Result, Setpoin
 __all__ = [
     "GRAVITY",
     "Attitude",
+    "Estimate",
+    "Estimated",
     "Finding",
     "Limits",
     "Mode",

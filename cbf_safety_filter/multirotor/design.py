@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from cbf_safety_filter.multirotor.commands.rates import RateLoop
 from cbf_safety_filter.multirotor.commands.setpoint import PositionLoops
 from cbf_safety_filter.multirotor.constraints import constraints_for
 from cbf_safety_filter.multirotor.constraints.traffic import Traffic
 from cbf_safety_filter.multirotor.core.placement import Clusters
 from cbf_safety_filter.multirotor.core.table import build_tables
+from cbf_safety_filter.multirotor.estimation import layout as at
+from cbf_safety_filter.multirotor.estimation.estimator import Estimator
+from cbf_safety_filter.multirotor.estimation.learnt import Deviations, Learnt, learnt_from
+from cbf_safety_filter.multirotor.estimation.mismatch import MismatchMonitor
+from cbf_safety_filter.multirotor.estimation.priors import priors_for
+from cbf_safety_filter.multirotor.estimation.state import EstimatorState
 from cbf_safety_filter.multirotor.leeway import Leeway
 from cbf_safety_filter.multirotor.modes.balance import Balance
 from cbf_safety_filter.multirotor.modes.floor_drop import FloorClosing
+from cbf_safety_filter.multirotor.modes.gain_schedule import GainSchedule
 from cbf_safety_filter.multirotor.modes.give_way import GiveWay
 from cbf_safety_filter.multirotor.modes.ground import GroundWatch
 from cbf_safety_filter.multirotor.modes.landing_site import LandingSites
@@ -18,14 +30,11 @@ from cbf_safety_filter.multirotor.modes.reserve import ReserveWatch
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
 from cbf_safety_filter.multirotor.modes.upset import UpsetWatch
-from cbf_safety_filter.multirotor.sensing.lateness import LatenessWatch
-from cbf_safety_filter.multirotor.sensing.screen import Screen
-from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
-from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.outlook import Outlook
+from cbf_safety_filter.multirotor.settings import Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.clusters import fit_room
-from cbf_safety_filter.multirotor.tuning.observer import observer_gains, stated_trim
+from cbf_safety_filter.multirotor.tuning.imbalance import stated_trim
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector
 
 
@@ -36,27 +45,28 @@ class Design:
         self.settings = settings
         self.tuned = tuned = fit_room(settings)
         self.airframe = airframe = Airframe(settings.vehicle)
-        self.model = Model.of(settings, airframe)
-        self.observer = observer_gains(settings, tuned.tuning, airframe)
         self.constraints = constraints_for(tuned)
         self.clusters = Clusters(settings.room, build_tables(tuned, airframe, self.constraints))
-        self.screen, self.lateness = Screen(settings), LatenessWatch(settings, self.model)
-        x, y, z = map(float, settings.vehicle.sensor_offset)
-        self.sensor_offset = (x, y, z) if x or y or z else None
-        self.leeway = Leeway(tuned)
-        self.floor_closing = FloorClosing.of(tuned)
         trim = stated_trim(settings, airframe)
-        self.tilt_lowering = TiltLowering.of(tuned, airframe, max(trim[:2]))
-        self.smoothing = Smoothing.of(settings)
+        self.estimator = estimator = Estimator(settings, airframe, trim)
+        self.mismatch = MismatchMonitor(settings, estimator.process, estimator.priors)
+        self.leeway, self.floor_closing = Leeway(tuned), FloorClosing.of(tuned)
+        usual = priors_for(replace(settings, uncertainty=Uncertainty()), airframe, trim)
+        borne = Deviations.of(np.diag(usual.deviation**2), math.exp(usual.mean[at.LOG_LAG]))
+        self.outlook = Outlook(TiltLowering(tuned), GainSchedule(tuned, borne))
         self.ground = GroundWatch(settings, airframe)
-        self.upsets = UpsetWatch(tuned.tuning, self.model.period)
-        self.reserve = ReserveWatch(settings, airframe)
+        self.upsets, self.reserve = UpsetWatch(tuned.tuning), ReserveWatch(settings)
         self.rate_loop = RateLoop(settings, airframe, tuned.tuning.dead_time)
-        self.balance = Balance(airframe, self.ground, trim, self.rate_loop.on_board)
+        self.balance = Balance(trim, on_board=self.rate_loop.on_board)
         self.position_loops = PositionLoops(settings, airframe)
         self.traffic, self.give_way = Traffic(tuned), GiveWay(tuned)
         self.landing_sites = LandingSites(tuned)
-        self.pilot = SafetyPilot(tuned.tuning, airframe, self.model)
+        self.pilot = SafetyPilot(tuned.tuning, airframe)
+
+    def learnt(self, estimate: EstimatorState) -> Learnt:
+        """Return the vehicle as it will be when the next command arrives."""
+        period = 1.0 / self.settings.rate
+        return learnt_from(self.estimator.process, self.airframe, period, estimate)
 
     def closing_at(self, position: Vector) -> FloorClosing:
         """Return how the floor closes in behind a vehicle that has taken off here."""

@@ -16,6 +16,7 @@ class Finding(str, Enum):
     WRONG_VELOCITY = "velocity disagrees with the poses"
     WRONG_RATES = "angular velocity disagrees with the poses"
     LATE_STATE = "state older than its stamp"
+    MODEL_MISMATCH = "model mismatch"
     NO_ROOM = "the position's doubt leaves no room"
     NO_WAY_OUT = "no way out"
     OBSTACLE_SILENT = "obstacle silent"

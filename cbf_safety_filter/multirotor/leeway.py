@@ -28,8 +28,7 @@ class Leeway:
         )
         """The doubt that each cluster has space for, sideways and vertically."""
         self._narrowest, self._lowest = _USABLE * float(radii.min()), min(heights)
-        self.steady: Vector = bias, bias, bias
-        """The doubt of a state that gives none of its own."""
+        self._bias = bias
         if bias > (most := max(map(min, self._spaces.values()))):
             raise ConfigError(
                 f"uncertainty.position_bias is {bias:g} m, which leaves nowhere to fly. "
@@ -38,8 +37,7 @@ class Leeway:
 
     def margin(self, std: Vector, position: Vector) -> tuple[Vector, str]:
         """Return the margin to keep along each axis, and if it had to be cut short, why."""
-        bias = self.steady[0]
-        x, y, z = (bias + NOISE_SIGMAS * each for each in std)
+        x, y, z = (self._bias + NOISE_SIGMAS * each for each in std)
         if (sideways := max(x, y)) <= self._narrowest and z <= self._lowest:
             return (x, y, z), ""
         room, here = self._room, position[:2]

@@ -1,51 +1,56 @@
-"""The vehicle as the barriers judge it: predicted, one motor lag ahead, and as chains."""
+"""The vehicle as the barriers judge it: one motor lag ahead, as chains, and with its allowances."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import kernel
-from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing, closed_in
-from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering, lowered
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
+from cbf_safety_filter.multirotor.modes.floor_drop import NO_FLOOR, FloorClosing
+from cbf_safety_filter.multirotor.modes.gain_schedule import GainSchedule
+from cbf_safety_filter.multirotor.modes.tilt_drop import TiltLowering
 from cbf_safety_filter.multirotor.vehicle.chains import Chains, as_chains, is_upset
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import Doubt, Motion, Vector
-from cbf_safety_filter.multirotor.vehicle.motors import Motors
-from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
+from cbf_safety_filter.multirotor.vehicle.motion import Doubt
 
 
-class Belief(NamedTuple):
-    """All that a prediction starts from."""
+class Allowances(NamedTuple):
+    """How the limits and the gains are altered in flight. Each changes gradually."""
 
-    motors: Motors
-    disturbance: Disturbance
-    motion: Motion
-    ago: float
-    """Seconds from that motion to the arrival of the next command."""
-    doubt: Doubt
+    floor_drop: float = 0.0
+    lift_shortfall: float = 0.0
+    tilt_caution: float = 0.0
+    """The two values that ``TiltLowering.lowered`` returns."""
+    slowing: float = 0.0
+    """As in ``GainSchedule``, or zero before the first tick."""
 
 
-@kernel
-def look_ahead(
-    model: Model,
-    belief: Belief,
-    closing: FloorClosing,
-    lowering: TiltLowering,
-    drops: Vector,
-    has_floor: bool,
-) -> tuple[Motion, Chains | None, Vector]:
-    """Return the motion one lag past the next command's arrival, its chains, and the new drops.
+class Outlook(NamedTuple):
+    """The rules for the allowances."""
 
-    An upset vehicle has no chains.
-    """
-    motors, disturbance, motion, ago, doubt = belief
-    ahead = lead(
-        model, motors.speeds, disturbance, predict(model, motors, disturbance, motion, ago)
-    )
-    if is_upset(ahead):
-        return ahead, None, drops
-    height = ahead.position[2]
-    floor_drop = closed_in(closing, drops[0], height, doubt[2]) if has_floor else NO_FLOOR
-    shortfall, caution = lowered(lowering, drops[1], drops[2], disturbance)
-    chains = as_chains(model, disturbance, ahead, (floor_drop, max(shortfall, caution)), doubt)
-    return ahead, chains, (floor_drop, shortfall, caution)
+    lowering: TiltLowering
+    schedule: GainSchedule
+
+    def follow(
+        self,
+        before: Allowances,
+        learnt: Learnt,
+        closing: FloorClosing | None,
+        cluster: int | None,
+        doubt: Doubt,
+        elapsed: float,
+    ) -> Allowances:
+        """Return the allowances one tick later. With no ``closing``, the floor does not hold."""
+        floor_drop, height = NO_FLOOR, learnt.ahead.position[2]
+        if closing is not None:
+            floor_drop = closing.closed_in(before.floor_drop, height, doubt[2], elapsed)
+        tilt = self.lowering.lowered(before.lift_shortfall, before.tilt_caution, learnt, elapsed)
+        slowing = self.schedule.follow(before.slowing, learnt, cluster, elapsed)
+        return Allowances(floor_drop, *tilt, slowing)
+
+
+def chains_of(learnt: Learnt, allowances: Allowances, doubt: Doubt) -> Chains | None:
+    """Return the chains, or None for a vehicle that is upset."""
+    if is_upset(learnt.ahead):
+        return None
+    floor_drop, shortfall, caution, slowing = allowances
+    drops = floor_drop, max(shortfall, caution), 1.0 - 1.0 / slowing
+    return Chains(*as_chains(learnt.model, learnt.disturbance, learnt.ahead, drops, doubt))

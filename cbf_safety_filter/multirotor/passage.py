@@ -12,11 +12,11 @@ from cbf_safety_filter.multirotor.core.conditions import NO_TRAFFIC, Request
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector, Verdict
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
 from cbf_safety_filter.multirotor.modes.give_way import Passing
+from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.chains import VERTICAL
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance
-from cbf_safety_filter.multirotor.vehicle.motion import Motion
 from cbf_safety_filter.multirotor.vehicle.motors import command_for, effective_thrusts
 
 _MOST_PUSH = 3.0
@@ -27,8 +27,8 @@ class Scene(NamedTuple):
     """What is decided before a command is projected among obstacles."""
 
     crowd: Crowd
-    disturbance: Disturbance
-    ahead: Motion
+    learnt: Learnt
+    pilot: SafetyPilot
     before: Passing
     may_step_aside: bool
     grounded: bool
@@ -47,8 +47,8 @@ def project_among(
     just_found: bool,
 ) -> tuple[Verdict | None, Passing]:
     """As ``Projector.project``. Where an obstacle and a limit conflict, the limit is kept."""
-    crowd, disturbance, ahead, before, may_step_aside, grounded, climb = scene
-    states, lead_time = request.chains.states, design.settings.delay + design.model.lag
+    crowd, learnt, pilot, before, may_step_aside, grounded, climb = scene
+    ahead, states, lead_time = learnt.ahead, request.chains.states, learnt.delay + learnt.model.lag
     rows = design.traffic.rows(crowd, states, lead_time, grounded=grounded, sinking=climb < 0.0)
     request, detour = request._replace(traffic=rows), None
     if may_step_aside:
@@ -56,7 +56,7 @@ def project_among(
         detour = design.give_way.detour(crowd, ahead, holders, before.goal)
     if detour is not None:
         vx, vy = design.give_way.velocity(ahead, detour.goal)
-        trusted = design.pilot.track(disturbance, ahead, (vx, vy, climb))
+        trusted = pilot.track(learnt, (vx, vy, climb))
         request = request._replace(command=trusted)
     verdict = projector.project(request, placement, trusted, crowd.names, just_found=just_found)
     if verdict is None:
@@ -65,7 +65,7 @@ def project_among(
     thrusts, status, active, cluster = verdict
     trapped_by = crowd.names[detour.obstacle] if detour and detour.hopeless else ""
     if thrusts is None:
-        calm = trusted if detour else design.pilot.track(disturbance, ahead, (0.0, 0.0, climb))
+        calm = trusted if detour else pilot.track(learnt, (0.0, 0.0, climb))
         pushed, worst = _pushed(design, request, calm)
         alone = request._replace(command=pushed, traffic=NO_TRAFFIC)
         verdict = projector.project(alone, placement, calm, just_found=True)
@@ -84,7 +84,7 @@ def project_among(
 
 def _pushed(design: Design, request: Request, command: Array1) -> tuple[Array1, int | None]:
     """Add to a command what the obstacles' rows lack. Return it, and any that lacks most."""
-    model, chains, rows = design.model, request.chains, request.traffic
+    model, chains, rows = request.model, request.chains, request.traffic
     thrusts = effective_thrusts(model, request.speeds, command)
     slack = rows[:, :-1] @ (chains.per_thrust @ thrusts + chains.drift) + rows[:, -1]
     push = np.maximum(-slack, 0.0) @ rows[:, :-1]

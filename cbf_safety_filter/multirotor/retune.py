@@ -4,46 +4,34 @@ from __future__ import annotations
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.design import Design
-from cbf_safety_filter.multirotor.memory import Memory
+from cbf_safety_filter.multirotor.estimation.history import Applied
+from cbf_safety_filter.multirotor.memory import Helm, Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Mode
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
-from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
-from cbf_safety_filter.multirotor.vehicle.motors import carried_over
-from cbf_safety_filter.multirotor.vehicle.prediction import predict
+from cbf_safety_filter.multirotor.outlook import chains_of
 
 
 def carry_over(memory: Memory, old: Design, new: Design) -> Memory:
     """Return the memory for the new design, or raise ``ConfigError`` if it cannot fly on."""
-    phase, motors, sent, seen, estimate, course, descent, findings = memory
-    was, now = old.settings.vehicle, new.settings.vehicle
-    if was.rotor_count != now.rotor_count and phase.mode in AIRBORNE:
-        raise ConfigError("the number of rotors cannot change in flight: land, and try again")
-    if was.rotor_count != now.rotor_count or motors is None or sent is None:
-        return Memory(phase, seen=seen)
-    ratio = was.mass / now.mass
-    motors = carried_over(new.model, motors, new.settings.delay, ratio)
-    disturbance = estimate.disturbance._replace(strength=estimate.disturbance.strength / ratio)
-    estimate = estimate.with_model_changed(disturbance)
-    course = course.after_jump()._replace(reserve=UNSEEN)
-    if phase.mode not in AIRBORNE:
-        course = course._replace(belief=None)  # It is of the old model's motors.
-    elif course.belief is not None:
+    phase, course = memory.phase, memory.course.after_jump()._replace(reserve=UNSEEN)
+    if old.settings.vehicle.rotor_count != new.settings.vehicle.rotor_count:
+        if phase.mode in AIRBORNE:
+            raise ConfigError("the number of rotors cannot change in flight: land, and try again")
+        return Memory(phase, new.estimator.initial(), Applied(new.airframe.idle), memory.seen)
+    estimate = new.estimator.carried_over(memory.estimate, old.estimator)
+    if phase.mode in AIRBORNE:
         has_floor = (phase.interrupted or phase).mode in (Mode.FLIGHT, Mode.RECOVERY)
-        motion = predict(old.model, *course.belief[:4])
-        belief = Belief(motors, disturbance, motion, 0.0, course.belief.doubt)
-        _, chains, drop = look_ahead(
-            new.model,
-            belief,
-            new.closing_at(motion.position),
-            new.tilt_lowering,
-            course.drops,
-            has_floor,
-        )
+        learnt = new.learnt(estimate)
+        closing = new.closing_at(learnt.motion.position) if has_floor else None
+        allowances = new.outlook.follow(course.allowances, learnt, closing, None, course.doubt, 0.0)
+        chains = chains_of(learnt, allowances, course.doubt)
         placement = None if chains is None else new.clusters.adopt(chains.states)
         if broken := "tilt" if placement is None else placement.outside:
             raise ConfigError(
                 f"the flying vehicle would be outside the new safe set ({broken}): "
                 "slow down or move away from that limit, or land, and try again"
             )
-        course = course._replace(belief=belief, placement=placement, drops=drop)
-    return Memory(phase, motors, new.airframe.clip(sent), seen, estimate, course, descent, findings)
+        course = course._replace(placement=placement, allowances=allowances)
+    applied = memory.applied._replace(thrusts=new.airframe.clip(memory.applied.thrusts))
+    helm = Helm(memory.helm.loops)  # The rest is of the old model's rotors.
+    return memory._replace(estimate=estimate, applied=applied, course=course, helm=helm)

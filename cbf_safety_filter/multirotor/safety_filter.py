@@ -7,20 +7,19 @@ from collections.abc import Iterable, Sequence
 
 from cbf_safety_filter.compiler import load_kernels
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor.blind_tick import blind_tick
 from cbf_safety_filter.multirotor.commands.nominal import checked_order
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.estimation.checks import checked, seconds
+from cbf_safety_filter.multirotor.estimation.history import LONGEST_STEP, Applied
+from cbf_safety_filter.multirotor.estimation.report import Estimate, estimate_of
 from cbf_safety_filter.multirotor.findings import Finding
-from cbf_safety_filter.multirotor.guard import Watch, guard
 from cbf_safety_filter.multirotor.memory import Memory
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.obstacle import Obstacle, as_obstacles
 from cbf_safety_filter.multirotor.retune import carry_over
-from cbf_safety_filter.multirotor.sensing.checks import checked, seconds
-from cbf_safety_filter.multirotor.sensing.lateness import Lateness
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.steering import ADRIFT, Helm, as_rates
+from cbf_safety_filter.multirotor.step import Inputs, step
 from cbf_safety_filter.multirotor.values import Nominal, Rates, Result, State, Status
 from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
@@ -31,7 +30,7 @@ _SHORTEST_TICK = 1e-6
 class SafetyFilter:
     """Keeps a multirotor upright and inside its room, whatever the controller sends.
 
-    A filter remembers its commands and learns the disturbances, so it serves one vehicle, and
+    A filter remembers its commands and learns the vehicle, so it serves one vehicle, and
     what it returns must be what the vehicle gets. Building one tunes it, or raises ``ConfigError``.
     With numba, the first one in a process also loads the compiled step, or compiles it.
     """
@@ -42,7 +41,7 @@ class SafetyFilter:
         self.tuning, self.fits = design.tuned.tuning, design.tuned.fits
         self.compiled = load_kernels()
         """Whether the step runs as machine code."""
-        self._projector = Projector(design.model, design.clusters, design.airframe)
+        self._projector = Projector(design.clusters, design.airframe)
         self.reset(True if settings.start_on_ground else None)
 
     def __copy__(self) -> SafetyFilter:
@@ -72,17 +71,24 @@ class SafetyFilter:
     @property
     def drift(self) -> Vector:
         """What is being added to the given velocity, to make it the position's rate of change."""
-        return self._watch.track.agreement.drift
+        return self._design.estimator.drift(self._memory.estimate)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The vehicle as it has been learnt, each value with its standard deviation."""
+        return estimate_of(self.settings, self._memory.estimate.gaussian)
 
     def reset(self, on_ground: bool | None = None) -> None:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
-        self._memory = Memory(Phase(on_ground=on_ground))
-        self._watch, self._projector.wait = Watch(), 0
+        design, self._projector.wait = self._design, 0.0
+        idling = Applied(design.airframe.idle)
+        self._memory = Memory(Phase(on_ground=on_ground), design.estimator.initial(), idling)
         self._obstacles: Sequence[Obstacle] = ()
 
     def note_jump(self) -> None:
         """Say that the estimator has been reset, so that the next state is believed at once."""
-        self._watch = self._watch._replace(track=self._watch.track.after_reset())
+        estimate = self._design.estimator.announce_reset(self._memory.estimate)
+        self._memory = self._memory._replace(estimate=estimate)
 
     def land(self) -> None:
         """Ignore the nominal command, land, and idle until it has been low for 2 s."""
@@ -113,44 +119,39 @@ class SafetyFilter:
         ``dated`` while their clock does not keep pace with the vehicle. A state that is not finite
         raises ``StateError``, and changes nothing. ``obstacles`` are all the moving ones.
         """
-        design, watch = self._design, self._watch if dated else self._watch.undated()
-        sample, age = checked(state), seconds("age", age, 0.0)
-        if sample[0] is None and watch.track.sample is None:
+        sample, span = checked(state, age), self._span(elapsed)
+        if sample.motion is None and self._memory.estimate.stream.sample is None:
             raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
-        span = (
-            design.model.period if elapsed is None else seconds("elapsed", elapsed, _SHORTEST_TICK)
-        )
-        order, clipped, trouble = checked_order(nominal, design.airframe)
+        order, clipped, trouble = checked_order(nominal, self._design.airframe)
         self._obstacles = () if obstacles is None else as_obstacles(obstacles)
-        self._memory, self._watch, (thrusts, status, active), found = guard(
-            design, self._projector, self._memory, watch, sample, age, span, order, self._obstacles
+        inputs = Inputs(span, sample, order, self._obstacles, dated)
+        self._memory, answer, rates, found = step(
+            self._design, self._projector, self._memory, inputs
         )
-        helm, rates = self._watch.helm, None
-        if (clipped or helm.clipped) and status is Status.PASSED:
+        thrusts, status, active = answer
+        if (clipped or self._memory.helm.clipped) and status is Status.PASSED:
             status, active = Status.FILTERED, "thrust limit"
-        if design.rate_loop.on_board:
-            rates = as_rates(design, self._memory, helm, thrusts)
-            if status is Status.PASSED and isinstance(nominal, Rates):
-                rates = nominal
+        if rates and status is Status.PASSED and isinstance(nominal, Rates):
+            rates = nominal
         if trouble:
             found[Finding.BAD_NOMINAL] = trouble
-        if self._memory.findings:
-            found.update(self._memory.findings)
-        return Result(thrusts.copy(), status, active, found, rates)
+        return Result(thrusts.copy(), status, active, {**found, **self._memory.findings}, rates)
 
-    def descend(self) -> Result:
+    def descend(self, elapsed: float | None = None) -> Result:
         """Brake by dead reckoning, and then descend. Call it for ``step`` while the state is lost.
 
-        Nothing is guaranteed without a state. A vehicle that is not flying is left idling.
+        ``elapsed`` is as in ``step``. Nothing is guaranteed without a state. A vehicle that is not
+        flying is left idling.
         """
-        design, period, track = self._design, self._design.model.period, self._watch.track
-        self._memory, (thrusts, status, active) = blind_tick(
-            design, self._projector, self._memory, period
-        )
-        self._watch = self._watch.blinded(track.older(period, period), self._memory)
-        on_board = design.rate_loop.on_board
-        rates = as_rates(design, self._memory, ADRIFT, thrusts) if on_board else None
+        inputs = Inputs(self._span(elapsed))
+        self._memory, answer, rates, _ = step(self._design, self._projector, self._memory, inputs)
+        thrusts, status, active = answer
         return Result(thrusts.copy(), status, active, {}, rates)
+
+    def _span(self, elapsed: float | None) -> float:
+        if elapsed is None:
+            return 1.0 / self.settings.rate
+        return seconds("elapsed", elapsed, _SHORTEST_TICK, LONGEST_STEP)
 
     def take_over(self, previous: SafetyFilter) -> None:
         """Carry on another filter's flight, as after a change of settings.
@@ -159,12 +160,6 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         self._memory = carry_over(previous._memory, previous._design, self._design)
-        helm = Helm(previous._watch.helm.loops)  # The rest is of the old model's motors.
-        self._watch = previous._watch._replace(sound=self._memory.estimate, helm=helm)
-        if previous.settings.delay != self.settings.delay:
-            self._watch = self._watch._replace(lateness=Lateness())
-        if previous._design.sensor_offset != self._design.sensor_offset:
-            self.note_jump()
 
     def margins(self, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far the last state was from each limit. Negative is beyond it.

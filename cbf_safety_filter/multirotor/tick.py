@@ -1,8 +1,9 @@
-"""One tick, from top to bottom. Each stage takes values and returns values."""
+"""Follows the mode of the flight, and answers a command as that mode requires."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.constraints.traffic import Crowd
@@ -10,29 +11,26 @@ from cbf_safety_filter.multirotor.core.conditions import NO_TRAFFIC, Request
 from cbf_safety_filter.multirotor.core.placement import Placement
 from cbf_safety_filter.multirotor.core.projection import Projector
 from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.estimation import layout as at
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
+from cbf_safety_filter.multirotor.estimation.process import NEAR_GROUND
+from cbf_safety_filter.multirotor.estimation.state import EstimatorState
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.memory import Course, Memory
-from cbf_safety_filter.multirotor.modes.balance import knowing_only
+from cbf_safety_filter.multirotor.modes.blind import Descent
 from cbf_safety_filter.multirotor.modes.give_way import CLEAR
 from cbf_safety_filter.multirotor.modes.ground import CARRIED_STRENGTH, ROOM_TO_FALL
 from cbf_safety_filter.multirotor.modes.landing_site import LONGEST_DIVERSION
 from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.modes.safety_pilot import SIDEWAYS, STOPPED
-from cbf_safety_filter.multirotor.modes.upset import (
-    OVERLOADED,
-    SETTLING_TIME,
-    SUSPECT_SHARE,
-    TIPPED,
-)
-from cbf_safety_filter.multirotor.outlook import Belief, look_ahead
+from cbf_safety_filter.multirotor.modes.upset import OVERLOADED, SUSPECT_SHARE, TIPPED
+from cbf_safety_filter.multirotor.outlook import chains_of
 from cbf_safety_filter.multirotor.passage import Scene, project_among
-from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, learn
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.values import Status
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Doubt, Motion, Vector, thrust_axis
-from cbf_safety_filter.multirotor.vehicle.motors import Motors, settled
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, thrust_axis
 
 _HOP_LIFT = 0.6 * GRAVITY
 """A pilot who cuts the thrust in mid-hop leaves no torque, so the lift may be raised to this."""
@@ -45,96 +43,131 @@ Answer = tuple[Array1, Status, str]
 """The thrusts, what was done, and the constraint that objected."""
 
 
+class Moment(NamedTuple):
+    """What a tick is given."""
+
+    motion: Motion
+    """The estimate, at the time of the last sample."""
+    learnt: Learnt
+    command: Array1 | None
+    crowd: Crowd | None
+    elapsed: float
+    lost: bool
+
+
 def tick(
-    design: Design,
-    projector: Projector,
-    memory: Memory,
-    motion: Motion,
-    ago: float,
-    elapsed: float,
-    doubt: Doubt,
-    command: Array1 | None,
-    crowd: Crowd | None = None,
+    design: Design, projector: Projector, memory: Memory, moment: Moment
 ) -> tuple[Memory, Answer]:
-    """Answer a command, given a state from ``ago`` seconds before the answer will arrive."""
-    phase, motors, sent, last, estimate, course, descent, findings = memory
+    """Answer a command, given a memory whose estimate is up to date."""
+    phase, course, findings = memory.phase, memory.course, memory.findings
+    motion, learnt, command, crowd, elapsed, lost = moment
+    strength, ground = learnt.disturbance.strength, design.ground
+    projector.wait -= elapsed
+    if lost and phase.mode is not Mode.START:
+        return _descend(design, projector, memory, moment._replace(command=None))
 
     # Is it on the ground?
-    if descent is not None:
-        phase = phase.after(Event.STATE_BACK)
+    jumped = memory.estimate.was_reset or phase.mode is Mode.BLIND
+    phase = phase.after(Event.STATE_BACK)
     if phase.mode not in _WITH_FLOOR and not (course.site and phase.mode is Mode.LANDING):
-        phase = design.ground.follow(phase, motion, command, estimate.disturbance.strength, elapsed)
+        phase = ground.follow(phase, motion, command, strength, elapsed)
         if phase.mode is Mode.GROUND and design.settings.room.blocks:
             course = course._replace(perch=design.settings.room.floor_under(motion.position))
-
-    # Learn from the state.
-    if motors is None or sent is None:
-        if phase.mode is Mode.FLIGHT:
-            estimate = design.balance.in_mid_air(command)
-        motors, sent = first_motors(design, phase, estimate.disturbance.trim)
-    before = estimate
-    motors, estimate, jumped = learn(
-        design.model, design.observer, motors, sent, elapsed, before, last or motion, motion, ago
-    )
+    estimate = _allowing_for_the_ground(design, memory, phase, moment)
+    if estimate is not memory.estimate:
+        moment = moment._replace(learnt=(learnt := design.learnt(estimate)))
+    if lost:
+        memory = memory._replace(phase=phase, estimate=estimate)
+        return _descend(design, projector, memory, moment._replace(command=None))
     if phase.mode not in AIRBORNE:
-        if phase.lifting and command is not None:
-            estimate = design.balance.on_legs(before, estimate, motion, sent, command)
-            course, findings = course._replace(reserve=UNSEEN), NONE_FOUND
-        else:
-            # One that is on trial may yet have to be caught, and would need its trim.
-            estimate = knowing_only(before.steady_trim) if phase.on_trial > 0.0 else NOTHING_LEARNT
-            course = course._replace(upset=None, reserve=UNSEEN)
-    elif jumped or descent is not None:
-        estimate, course = estimate.after_gap(), course.after_jump()
-        if design.ground.is_under_floor(motion):  # A simulator may have put it back.
-            phase = design.ground.doubt(phase, motion, command)
-    elif estimate.disturbance.strength > CARRIED_STRENGTH and command is not None:
-        phase = design.ground.doubt(phase, motion, command)  # Its pilot may have set it down.
-
-    # Keep some tilt in hand by the ground, and for a trim that is still to learn.
-    if not estimate.flown:
-        floor, shortfall, caution = course.drops
-        caution = design.tilt_lowering.wary(caution, motion, standing=phase.mode is Mode.GROUND)
-        course = course._replace(drops=(floor, shortfall, caution))
+        lifting = phase.lifting and command is not None
+        course = course._replace(reserve=UNSEEN, upset=course.upset if lifting else None)
+        findings = NONE_FOUND if lifting else findings
+    elif jumped:
+        course = course.after_jump()
+        if ground.is_under_floor(motion):  # A simulator may have put it back.
+            phase = ground.doubt(phase, motion, command)
+    elif strength > CARRIED_STRENGTH and command is not None:
+        phase = ground.doubt(phase, motion, command)  # Its pilot may have set it down.
 
     # Is the thrust running out?
-    if estimate.flown >= course.reserve.next_look:
-        landing = phase.mode is Mode.LANDING
-        reserve = design.reserve.look(course.reserve, estimate, motion.position[2])
+    if phase.mode in AIRBORNE:
+        reserve = design.reserve.follow(course.reserve, learnt, elapsed)
+        if reserve.strengths is not course.reserve.strengths:
+            # The ground's push passes for thrust, so a landing keeps its reason.
+            findings = reserve.findings() or (findings if phase.is_landing else NONE_FOUND)
+            phase = phase.after(Event.THRUST_SPENT) if reserve.is_spent else phase
         course = course._replace(reserve=reserve)
-        # The ground's push passes for thrust, so a landing keeps its reason.
-        findings = reserve.findings() or (findings if landing else NONE_FOUND)
-        phase = phase.after(Event.THRUST_SPENT) if reserve.is_spent else phase
 
     # Is there something to land clear of?
     if course.site or (phase.mode is Mode.LANDING and (crowd or design.settings.room.blocks)):
         phase, course = _choose_site(design, phase, course, motion, crowd, elapsed)
 
     # Answer as the mode requires.
-    belief = Belief(motors, estimate.disturbance, motion, ago, doubt)
-    if design.smoothing.time and course.placement and (was := course.belief):
-        smooth = design.smoothing.applied(was.motion, motion, elapsed + was.ago - ago)
-        belief = belief._replace(motion=smooth)
-    surprising = 1.0 if estimate.flown < SETTLING_TIME else 0.0
+    sent = memory.applied.thrusts if memory.seen else learnt.speeds**2
+    surprising = float(design.balance.is_unknown(learnt.deviations.torque_bias))
     if phase.mode in _FLYING:
-        phase, course, answer = _fly(
-            design, projector, phase, course, belief, sent, command, crowd, surprising
-        )
+        phase, course, answer = _fly(design, projector, phase, course, moment, sent, surprising)
     else:
-        if phase.mode is Mode.GROUND and design.balance.is_suspect(estimate, motion):
-            surprising = SUSPECT_SHARE
-        course, answer = _stand(
-            design, projector, phase, course, belief, sent, command, crowd, surprising
-        )
-    return Memory(phase, motors, answer[0], motion, estimate, course, None, findings), answer
+        if phase.mode is Mode.GROUND:
+            caution = design.outlook.lowering.on_legs(course.allowances.tilt_caution, motion)
+            course = course._replace(allowances=course.allowances._replace(tilt_caution=caution))
+            suspect = design.balance.is_suspect(learnt.imbalance, motion)
+            surprising = SUSPECT_SHARE if suspect else 1.0
+        course, answer = _stand(design, projector, phase, course, moment, sent, surprising)
+    memory = memory._replace(
+        phase=phase, estimate=estimate, course=course, descent=None, findings=findings
+    )
+    return memory, answer
 
 
-def first_motors(design: Design, phase: Phase, trim: Vector = ZERO) -> tuple[Motors, Array1]:
-    """Take the rotors to have been idling on the ground, and at a hover anywhere else."""
-    airframe = design.airframe
-    standing = phase.mode in (Mode.GROUND, Mode.LANDED)
-    thrusts = airframe.idle if standing else airframe.allocate(GRAVITY, 0.0, 0.0, 0.0, trim)
-    return settled(design.model, thrusts, design.settings.delay), thrusts
+def _allowing_for_the_ground(
+    design: Design, memory: Memory, phase: Phase, moment: Moment
+) -> EstimatorState:
+    """Return the estimate less what the legs may have taught, or with a first guess in the air."""
+    estimator, balance, estimate = design.estimator, design.balance, memory.estimate
+    motion, learnt, command = moment[:3]
+    airframe, strength, trim = learnt.airframe, learnt.disturbance.strength, learnt.imbalance
+    if memory.phase.mode is Mode.START and phase.mode not in (Mode.GROUND, Mode.LANDED):
+        trim = balance.in_mid_air(airframe, command) if phase.mode is Mode.FLIGHT else ZERO
+        estimate = estimator.with_disturbances_forgotten(estimate, trim)
+        return estimator.in_mid_air(estimate, airframe.allocate(GRAVITY, 0.0, 0.0, 0.0, trim))
+    if phase.mode in AIRBORNE or phase.mode is Mode.UNSURE:
+        return estimate
+    if not phase.lifting or command is None:
+        # One that is on trial may yet have to be caught, and would need its trim.
+        return estimator.with_disturbances_forgotten(estimate, trim if phase.on_trial > 0 else ZERO)
+    still = design.ground.is_still(motion)
+    if still and design.ground.is_low(motion, estimate.gaussian.mean[at.ROTOR_SPEEDS :] ** 2):
+        return estimator.with_disturbances_forgotten(estimate, balance.believed(airframe, command))
+    if design.ground.contact(phase, motion) == NEAR_GROUND:
+        # The ground only adds lift. A weak one, unlearnt, would be held too low to climb away.
+        return estimator.with_mean(estimate, at.THRUST_SCALE, min(strength, 1.0))
+    trim = balance.on_legs(memory.trim, trim, motion, still=still)
+    return estimator.with_mean(estimate, at.TORQUE_BIAS, *trim)
+
+
+def _descend(
+    design: Design, projector: Projector, memory: Memory, moment: Moment
+) -> tuple[Memory, Answer]:
+    """Brake through the barriers on the estimate as it is, and then sink."""
+    phase, course, descent, learnt = memory.phase, memory.course, memory.descent, moment.learnt
+    if descent is None:
+        lost_for = min(memory.estimate.stream.staleness, design.settings.state_timeout)
+        descent = Descent.begun(learnt.motion, phase, design.settings.room.floor, lost_for)
+        phase, course = phase.after(Event.STATE_LOST), course._replace(site=None)
+        memory = memory._replace(estimate=design.estimator.without_doubtful_bias(memory.estimate))
+    if descent.time_left < 0.0 or phase.mode is not Mode.BLIND:
+        down = Memory(phase.after(Event.MUST_BE_DOWN), memory.estimate, memory.applied)
+        return down, (design.airframe.idle, Status.GROUNDED, "")
+    descent = descent.later(learnt.motion, moment.elapsed)
+    if descent.braking:
+        inputs = descent.flown_as, course, moment, memory.applied.thrusts, 0.0
+        _, course, (thrusts, _, _) = _fly(design, projector, *inputs)
+    else:
+        thrusts = descent.sink(design.pilot.slowed(course.allowances.slowing), learnt)
+    memory = memory._replace(phase=phase, course=course, descent=descent)
+    return memory, (thrusts, Status.FALLBACK, "")
 
 
 def _choose_site(
@@ -161,21 +194,22 @@ def _stand(
     projector: Projector,
     phase: Phase,
     course: Course,
-    belief: Belief,
+    moment: Moment,
     sent: Array1,
-    command: Array1 | None,
-    crowd: Crowd | None,
     surprising: float,
 ) -> tuple[Course, Answer]:
     """Let a vehicle idle, or take off with all but the floor guarded."""
-    ground, idle, motion = design.ground, design.airframe.idle, belief.motion
+    ground, idle, (motion, learnt, command) = design.ground, design.airframe.idle, moment[:3]
     if command is None or phase.mode is Mode.LANDED:
         return course, (idle, Status.GROUNDED, "")
     low = ground.is_low(motion, command)
     if low and (not phase.lifting or ground.is_still(motion)):
         harmless = phase.mode is Mode.UNSURE and min(design.margins(motion).values()) > ROOM_TO_FALL
         answer = command, Status.PASSED if harmless else Status.GROUNDED, ""
-        if phase.mode is Mode.UNSURE and (even := design.balance.evened(command)) is not None:
+        if (
+            phase.mode is Mode.UNSURE
+            and (even := design.balance.evened(learnt.airframe, command)) is not None
+        ):
             answer = even, Status.FILTERED if harmless else Status.GROUNDED, "tilt"
         return course._replace(placement=None, upset=None), answer
     if thrust_axis(motion.orientation)[2] < SIDEWAYS and phase.mode is not Mode.TAKE_OFF:
@@ -185,10 +219,8 @@ def _stand(
         projector,
         phase,
         course,
-        belief,
+        moment,
         sent,
-        command,
-        crowd,
         surprising,
         _HOP_LIFT if low else 0.0,
     )
@@ -207,35 +239,39 @@ def _fly(
     projector: Projector,
     phase: Phase,
     course: Course,
-    belief: Belief,
+    moment: Moment,
     sent: Array1,
-    command: Array1 | None,
-    crowd: Crowd | None,
     surprising: float,
     most_added_lift: float = 0.0,
 ) -> tuple[Phase, Course, Answer]:
-    """Predict, find the cluster, choose whose command to fly, and project it."""
-    motors, disturbance, _, _, doubt = belief
-    _, placement, spot, drop, upset, reserve, perch, passing, site = course
-    clusters, pilot = design.clusters, design.pilot
+    """Find the cluster, choose whose command to fly, and project it."""
+    _, learnt, command, crowd, elapsed, _ = moment
+    doubt, placement, spot, allowances, upset, reserve, perch, passing, site = course
+    clusters, ahead = design.clusters, learnt.ahead
     has_floor = phase.mode in _WITH_FLOOR or site is not None
 
-    # Predict.
-    closing = design.closing_at(belief.motion.position) if drop[0] else design.floor_closing
-    ahead, chains, drop = look_ahead(
-        design.model, belief, closing, design.tilt_lowering, drop, has_floor
+    # Allow for what is known of the vehicle, and for what is not.
+    closing = design.closing_at(ahead.position) if allowances.floor_drop else design.floor_closing
+    allowances = design.outlook.follow(
+        allowances,
+        learnt,
+        closing if has_floor else None,
+        placement and placement.cluster,
+        doubt,
+        elapsed,
     )
+    chains, pilot = chains_of(learnt, allowances, doubt), design.pilot.slowed(allowances.slowing)
 
     # Is it upset, or leaning on thrust that it no longer has? A hop is left to the barriers.
     flying = phase.mode in _FLYING
-    upset = None if most_added_lift else design.upsets.follow(upset, ahead, surprising)
+    upset = None if most_added_lift else design.upsets.follow(upset, ahead, surprising, elapsed)
     if chains is None or (upset is not None and upset.righting):
         upset = TIPPED if chains is None or upset is None else upset
         if flying and upset.past_the_limit:
-            righting = pilot.right(disturbance, ahead)
+            righting = pilot.right(learnt)
         else:
-            righting = pilot.level(disturbance, ahead, None if flying else command)
-        course = Course(belief, None, None, drop, upset, reserve, perch)
+            righting = pilot.level(learnt, None if flying else command)
+        course = Course(doubt, None, None, allowances, upset, reserve, perch)
         return phase.after(Event.LEFT_SAFE_SET), course, (righting, Status.RECOVERING, "tilt")
     if not has_floor:
         upset = None
@@ -258,22 +294,24 @@ def _fly(
         # Choose whose command to fly.
         obeying, spot, sink = False, None, 0.0
         if upset is not None and not placement.outside:
-            flown = pilot.track(disturbance, ahead, ZERO)
+            flown = pilot.track(learnt, ZERO)
         elif recovering:
-            goal = clusters.way_back(placement.cluster, ahead.position, doubt)
-            flown = pilot.head_for(disturbance, ahead, goal)
+            goal = clusters.way_back(placement.cluster, ahead.position, doubt, allowances.slowing)
+            flown = pilot.head_for(learnt, goal)
         elif site is not None:
-            flown = pilot.head_for(disturbance, ahead, site)
+            flown = pilot.head_for(learnt, site)
         elif phase.mode is Mode.LANDING:
             sink = design.ground.descent_speed(reserve.descent_speed, ahead)
-            flown, spot = pilot.hover(disturbance, ahead, course.spot, -sink)
+            flown, spot = pilot.hover(learnt, course.spot, -sink)
         elif command is None:
-            flown, spot = pilot.hover(disturbance, ahead, course.spot, None)
+            flown, spot = pilot.hover(learnt, course.spot, None)
         else:
             flown, obeying = command, True
 
         # Project it onto the conditions.
-        request = Request(flown, motors.speeds, chains, carried, most_added_lift, NO_TRAFFIC)
+        request = Request(
+            learnt.model, flown, learnt.speeds, chains, carried, most_added_lift, NO_TRAFFIC
+        )
         trusted = sent if obeying else flown
         if crowd is None:
             verdict = projector.project(request, placement, trusted, just_found=lost)
@@ -281,7 +319,7 @@ def _fly(
         else:
             grounded = not has_floor and (not flying or design.ground.is_under_floor(ahead))
             free = not (grounded or upset)
-            scene = Scene(crowd, disturbance, ahead, course.passing, free, grounded, -sink)
+            scene = Scene(crowd, learnt, pilot, course.passing, free, grounded, -sink)
             verdict, passing = project_among(
                 design, projector, scene, request, placement, trusted, just_found=lost
             )
@@ -295,10 +333,10 @@ def _fly(
     if cluster != placement.cluster:
         placement = Placement(cluster)
     if thrusts is None:
-        thrusts, active = pilot.track(disturbance, ahead, ZERO), "solver failure"
+        thrusts, active = pilot.track(learnt, ZERO), "solver failure"
     if recovering:
         status, active = Status.RECOVERING, placement.outside or (upset.cause if upset else "")
     elif not obeying and status is not Status.RELAXED:
         status = Status.FALLBACK
-    course = Course(belief, placement, spot, drop, upset, reserve, perch, passing, site)
+    course = Course(doubt, placement, spot, allowances, upset, reserve, perch, passing, site)
     return phase, course, (thrusts, status, active)

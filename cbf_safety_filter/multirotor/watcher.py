@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Iterable
 
 from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.commands.rates import checked_rates
+from cbf_safety_filter.multirotor.estimation.history import Applied
+from cbf_safety_filter.multirotor.estimation.state import Stream
 from cbf_safety_filter.multirotor.findings import NONE_FOUND
 from cbf_safety_filter.multirotor.modes.machine import Mode
 from cbf_safety_filter.multirotor.modes.reserve import UNSEEN
 from cbf_safety_filter.multirotor.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
-from cbf_safety_filter.multirotor.sensing.lateness import Lateness
-from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT
-from cbf_safety_filter.multirotor.values import Attitude, Nominal, Result, Setpoint, State, Status
+from cbf_safety_filter.multirotor.values import (
+    Attitude,
+    Nominal,
+    Rates,
+    Result,
+    Setpoint,
+    State,
+    Status,
+)
 
 ACTING = frozenset({Status.FILTERED, Status.RELAXED, Status.RECOVERING})
 APART_S = 0.5
@@ -30,7 +38,13 @@ class Watcher(SafetyFilter):
 
     def note_flown(self, thrusts: Array1) -> None:
         """Say that the vehicle was sent these thrusts, and not the last step's nominal."""
-        self._memory = self._memory._replace(sent=self._design.airframe.clip(thrusts))
+        self._memory = self._memory._replace(applied=Applied(self._design.airframe.clip(thrusts)))
+
+    def restart(self, on_ground: bool | None = None) -> None:
+        """As ``reset``, but what has been learnt of the vehicle stays."""
+        learnt = self._memory.estimate._replace(stream=Stream())
+        self.reset(on_ground)
+        self._memory = self._memory._replace(estimate=learnt)
 
     def step(
         self,
@@ -47,33 +61,32 @@ class Watcher(SafetyFilter):
         )
         if self.landing:
             self.resume()
-        memory, watch, design = self._memory, self._watch, self._design
-        helm, seen = watch.helm, memory.seen
-        if helm.thrusts is None:  # Nothing can be learnt of a vehicle whose command is not known.
-            guess = design.airframe.hover if self.airborne else design.airframe.idle
-            memory = memory._replace(sent=guess, estimate=NOTHING_LEARNT)
-        else:
-            memory = memory._replace(sent=helm.thrusts)
+        memory, design = self._memory, self._design
+        helm, seen = memory.helm, memory.seen
         # Where the autopilot's own outer loops fly, their timing and their thrust are not ours.
         unknown = helm.thrusts is None or self.guessing
-        if unknown or isinstance(nominal, Attitude | Setpoint):
-            watch = watch._replace(lateness=Lateness())
+        if helm.thrusts is None:
+            applied = Applied(design.airframe.hover if self.airborne else design.airframe.idle)
+        elif isinstance(nominal, Rates):  # The vehicle's own rate loop has flown it.
+            applied = Applied(helm.thrusts, checked_rates(nominal).spin)
+        else:
+            applied = Applied(helm.thrusts)
+        applied = applied._replace(guessed=unknown or isinstance(nominal, Attitude | Setpoint))
+        memory = memory._replace(applied=applied)
         if unknown or isinstance(nominal, Setpoint):
-            course = memory.course._replace(reserve=UNSEEN._replace(next_look=math.inf))
+            course = memory.course._replace(reserve=UNSEEN)
             memory = memory._replace(course=course, findings=NONE_FOUND)
-        elif memory.course.reserve.next_look == math.inf:
-            memory = memory._replace(course=memory.course._replace(reserve=UNSEEN))
-        self._memory, self._watch = memory, watch
+        self._memory = memory
         low = seen is not None and design.ground.is_under_floor(seen)
         if seen and low and self.mode is Mode.RECOVERY and design.ground.is_still(seen):
-            self.reset(on_ground=True)  # Its own stack has landed it.
+            self.restart(on_ground=True)  # Its own stack has landed it.
         elif self.mode is Mode.BLIND:
-            self.reset()
+            self.restart()
         return result
 
-    def descend(self) -> Result:
-        result = super().descend()
-        self.reset()
+    def descend(self, elapsed: float | None = None) -> Result:
+        result = super().descend(elapsed)
+        self.restart()
         return result
 
     def take_over(self, previous: SafetyFilter) -> None:

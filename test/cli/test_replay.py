@@ -242,3 +242,9 @@ def test_px4s_odometry_in_a_bag_is_placed_in_the_room(replay, tmp_path):
     first = record["objections"][0]
     assert (first["reason"], record["state_checks"]) == ("outline wall 3", {})
     assert first["position"] == pytest.approx((1.0, 3.1, 2.0), abs=0.3)
+
+
+def test_a_file_whose_rotors_are_mirrored_is_named(replay, log):
+    mirrored = TEXT.replace("[-0.174, 0.174, 0.174, -0.174]", "[0.174, -0.174, -0.174, 0.174]")
+    found = replay(log("MCAP"), config=mirrored)["state_checks"]["model mismatch"]
+    assert "vehicle.rotor_y seems to be [-0.174, 0.174, 0.174, -0.174]" in found["cause"]

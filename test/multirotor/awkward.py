@@ -24,6 +24,20 @@ SMALL = replace(
         motor_time_constant=0.04,
     ),
 )
+RACER = replace(
+    X500,
+    vehicle=Vehicle(
+        mass=0.75,
+        inertia=(0.0025, 0.0021, 0.0043),
+        rotor_x=(0.08, -0.08, 0.08, -0.08),
+        rotor_y=(-0.08, 0.08, 0.08, -0.08),
+        rotor_spin=("ccw", "ccw", "cw", "cw"),
+        torque_coefficient=0.012,
+        thrust_min=0.1,
+        thrust_max=8.5,
+        motor_time_constant=0.033,
+    ),
+)
 CRAZYFLIE = replace(shipped("crazyflie"), room=room_of(box(8, 8)))
 LAB = {"x500": X500, "small": SMALL, "crazyflie": CRAZYFLIE}
 

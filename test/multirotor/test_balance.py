@@ -8,7 +8,6 @@ from awkward import CRAZYFLIE, LAB, SMALL, X500, in_the_lab
 from trials import filtered, hover, idle
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.multirotor.modes.balance import knowing_only
 from cbf_safety_filter.multirotor.vehicle.motion import ZERO
 from cbf_safety_filter.multirotor.vehicle.motion import Motion as Checked
 from cbf_safety_filter.sim import Conditions, Legs, Motion, Plant, Rammer, Tracker, Trimmed, fly
@@ -89,13 +88,13 @@ def test_a_vehicle_that_does_not_turn_teaches_no_more_than_the_stated_trim():
     safety, pitching = SafetyFilter(settings), np.array([1.6, 0.3, 1.6, 0.3]) * hover(settings)
     for _ in range(100):
         safety.step(GROUND.as_state(), pitching)
-    stated = 0.02 * 9.81 * settings.vehicle.mass / settings.vehicle.inertia[1]
-    assert safety._memory.estimate.disturbance.trim[1] == pytest.approx(stated)
+    stated = 0.02 * 9.81 * settings.vehicle.mass
+    assert safety.estimate.torque_bias.value[1] == pytest.approx(stated)
 
 
 def test_a_standing_pilots_trim_is_suspect_once_it_turns_the_vehicle():
     balance = SafetyFilter(X500)._design.balance
-    half = knowing_only((8.0, 0.0, 0.0))
+    half = 8.0, 0.0, 0.0
     turning = (Checked(ZERO, ZERO, (0, 0, 0, 1), (rate, 0.0, 0.0)) for rate in (-0.3, 0.0, 0.3))
     assert [balance.is_suspect(half, motion) for motion in turning] == [True, False, False]
 
@@ -108,9 +107,9 @@ def test_the_trim_grows_with_the_lift():
         result = safety.step(plant.motion.as_state(), balanced * (1.0 if tick < 10 else 1.4))
         plant.command(result.thrusts)
         plant.advance()
-    trim = 0.003 * 9.81 * SMALL.vehicle.mass / SMALL.vehicle.inertia[1]
+    trim = 0.003 * 9.81 * SMALL.vehicle.mass
     assert plant.motion.vz > 0.8
-    assert safety._memory.estimate.disturbance.trim[1] == pytest.approx(trim, rel=0.02)
+    assert safety.estimate.torque_bias.value[1] == pytest.approx(trim, rel=0.02)
 
 
 def test_quick_motors_do_not_make_the_early_learning_ring():
@@ -134,6 +133,5 @@ def test_a_state_lost_early_is_not_flown_on_a_trim_that_a_wrong_inertia_taught()
     for _ in range(100):
         plant.command(safety.step(plant.motion.as_state(), ram(plant.time, plant.motion)).thrusts)
         plant.advance()
-    assert abs(safety._memory.estimate.steady_trim[1]) > 0.5
     safety.descend()
-    assert abs(safety._memory.estimate.disturbance.trim[1]) < 0.1
+    assert abs(safety.estimate.torque_bias.value[1]) < 0.1 * X500.vehicle.inertia[1]

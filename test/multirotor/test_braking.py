@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from braking import circle, dash, figure_of_eight, follow, noise_of, passed_share, vehicles
+from braking import FIELD, circle, dash, figure_of_eight, follow, noise_of, passed_share, vehicles
 from fleet import box, shipped
 from trials import x500
 
-from cbf_safety_filter import SafetyFilter, Status
+from cbf_safety_filter import SafetyFilter, State, Status
 from cbf_safety_filter.chain.ladder import best_rung
 from cbf_safety_filter.multirotor.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.core.barriers import evaluate
-from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.vehicle.chains import ONE, STATE_COUNT, TILT_DROP
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion
 
 VEHICLES = vehicles()
 SHIPPED = ["x500", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
@@ -39,13 +37,17 @@ def test_noise_the_size_of_a_gps_does_not_lengthen_the_braking():
     assert Status.RECOVERING not in stop.flight.statuses
 
 
-def test_smoothing_follows_a_jump_at_once_and_leaves_a_quiet_position_alone():
-    smoothing = Smoothing.of(VEHICLES["x500, GPS"])
-    last = Motion(ZERO, ZERO, (0.0, 0.0, 0.0, 1.0), ZERO)
-    noisy, jumped = (last._replace(position=(x, 0.0, 0.0)) for x in (0.5, 3.0))
-    assert 0.0 < smoothing.applied(last, noisy, 0.01).position[0] < 0.02
-    assert smoothing.applied(last, jumped, 0.01) == jumped
-    assert not any(Smoothing.of(VEHICLES[name]).time for name in SHIPPED)
+def test_noise_the_size_of_a_gps_is_averaged_and_a_reset_is_followed_at_once():
+    settings, rng = replace(VEHICLES["x500, GPS"], room=FIELD), np.random.default_rng(0)
+    safety, noise = SafetyFilter(settings), settings.uncertainty.position_noise
+    hover, margins = [settings.vehicle.mass * 9.81 / 4] * 4, []
+    for x in rng.normal(80.0, noise, 300):
+        safety.step(State((x, 0, 5), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0)), hover)
+        margins.append(safety.margins()["wall_m"])
+    assert np.std(margins[100:]) < 0.2 * noise
+    safety.note_jump()
+    safety.step(State((85.0, 0, 5), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0)), hover)
+    assert safety.margins()["wall_m"] == pytest.approx(settings.room.distance((85.0, 0, 5)))
 
 
 @pytest.mark.parametrize("path", [circle, figure_of_eight])

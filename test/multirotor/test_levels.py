@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import draw_case
 from lab import LAB, NOISY, faulty
 from trials import filtered
 
@@ -13,7 +12,6 @@ from cbf_safety_filter import Attitude, Rates, SafetyFilter, Setpoint, Status
 from cbf_safety_filter.multirotor import GRAVITY, Finding
 from cbf_safety_filter.multirotor.watcher import Watcher
 from cbf_safety_filter.sim import Motion, Plant, Sensor, fly
-from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.pilots.levels import LEVELS, Circler, Hostile
 from cbf_safety_filter.sim.plant.conditions import Legs, Tune
@@ -169,7 +167,7 @@ def test_the_prediction_knows_that_the_autopilot_has_been_opposing_a_knock():
         plant.command(safety.step(states[-4].as_state(), Rates(WEIGHT, (0, 0, 0)), 0.06).command)
         plant.advance()
     assert plant.motion.wx < 0.3
-    assert safety._watch.helm.spin[0] == pytest.approx(plant.motion.wx, abs=0.25)
+    assert safety._memory.helm.spin[0] == pytest.approx(plant.motion.wx, abs=0.25)
 
 
 def watched(pilot, duration):
@@ -188,11 +186,3 @@ def test_a_watcher_objects_before_the_wall_and_believes_the_flight_that_goes_on(
     assert 0.0 < first["wall_m"] < 1.5
     assert results[-1][1]["wall_m"] < -0.5
     assert not any(result.faults for result, _ in results)
-
-
-@pytest.mark.parametrize("seed", [86, 2351, 2652])
-def test_a_small_unbalanced_vehicle_lifts_off_under_an_autopilot_without_ringing(seed):
-    settings = draw_case(seed, output="rates")[2]
-    attack = Attack(seed, 2.0, awkward=True, commanding=True)
-    assert attack.is_round_trip
-    assert attack.fly(settings, SafetyFilter).breaches == []

@@ -67,7 +67,8 @@ def test_a_steady_force_is_learnt_and_costs_no_margin(conditions, goal, key):
 
 def test_an_old_state_is_judged_where_the_vehicle_is_by_now():
     state = Motion.level(3.2, 0, 2)._replace(vx=2.0).as_state()
-    statuses = [flying().step(state, hover(X500), age).status for age in (0.0, 0.5)]
+    patient = replace(X500, state_timeout=1.0)
+    statuses = [flying(patient).step(state, hover(X500), age).status for age in (0.0, 0.5)]
     assert statuses[0] is Status.PASSED
     assert statuses[1] is not Status.PASSED
 
@@ -121,7 +122,7 @@ def test_a_jump_in_the_velocity_teaches_no_wind():
     safety = flying()
     for speed in (0.0, 0.0, 2.0, 2.0, 2.0):
         safety.step(Motion.level(0, 0, 2)._replace(vx=speed).as_state(), hover(X500))
-    assert math.hypot(*safety._memory.estimate.disturbance.wind) < 0.01
+    assert math.hypot(*safety.estimate.wind.value) < 0.01
 
 
 def test_in_a_conflict_the_pilot_has_no_say():

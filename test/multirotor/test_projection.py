@@ -41,15 +41,15 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
         table = self._clusters.tables[cluster]
         barriers = table.recovering if recovering else table.barriers
         _, offsets = evaluate(barriers, request.chains.states)
-        _, programme = conditions(self._model, table.inputs, offsets, request)
+        _, programme = conditions(table.inputs, offsets, request)
         if outcome == OPTIMAL:
-            point = effective_thrusts(self._model, request.speeds, thrusts)
+            point = effective_thrusts(request.model, request.speeds, thrusts)
             errors.append(np.abs(point - exact(programme)).max())
         else:
             assert exact(programme, ease=-0.02) is None
         return offer
 
-    def noted(self, request, placement, *rest, conclude=Projector.conclude):
+    def noted(self, request, placement, *rest, conclude=Projector._conclude):
         recovering[:] = [True] if placement.outside else []
         return conclude(self, request, placement, *rest)
 
@@ -63,7 +63,7 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
         return solve(self, target, **options)
 
     monkeypatch.setattr(Projector, "_finished", checked)
-    monkeypatch.setattr(Projector, "conclude", noted)
+    monkeypatch.setattr(Projector, "_conclude", noted)
     monkeypatch.setattr(Workspace, "solve", checked_when_relaxed)
     monkeypatch.setattr(Solver, "solve", counted)
     drawn = Conditions.draw(settings.uncertainty, 1)

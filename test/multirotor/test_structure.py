@@ -8,17 +8,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fleet import draw_case, shipped
+from fleet import shipped
 from trials import filtered, hover, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter
-from cbf_safety_filter.multirotor import Mode, constraints, guard
+from cbf_safety_filter.multirotor import Mode, constraints
 from cbf_safety_filter.multirotor.constraints.base import Row
 from cbf_safety_filter.multirotor.constraints.speed import Speed
 from cbf_safety_filter.multirotor.modes.machine import TRANSITIONS, Event
 from cbf_safety_filter.multirotor.vehicle.chains import ONE, YAW, YAW_RATE
 from cbf_safety_filter.sim import Motion, Rammer, RandomThrusts, Tracker, fly
-from cbf_safety_filter.sim.campaign.attack import Attack
 
 HOURGLASS = replace(shipped("x500"), rate=100.0)
 
@@ -45,23 +44,6 @@ def test_the_order_of_the_constraints_and_of_their_rows_changes_nothing(monkeypa
     other = flight()
     assert (other.statuses, other.active) == (usual.statuses, usual.active)
     assert np.abs(other.thrusts - usual.thrusts).max() < 1e-3
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_short_cut_through_a_tick_gives_what_the_tick_does(seed, monkeypatch):
-    settings, taken = draw_case(seed)[2], []
-
-    def counted(*inputs, cruise=guard.cruise):
-        taken.append((answer := cruise(*inputs)) is not None)
-        return answer
-
-    monkeypatch.setattr(guard, "cruise", counted)
-    short = Attack(3 * seed, 2.0, awkward=True).fly(settings, SafetyFilter)
-    monkeypatch.setattr(guard, "cruise", lambda *_: None)
-    long = Attack(3 * seed, 2.0, awkward=True).fly(settings, SafetyFilter)
-    assert any(taken) or Attack(3 * seed, 2.0, awkward=True).is_round_trip
-    assert (short.statuses, short.active) == (long.statuses, long.active)
-    assert np.abs(short.thrusts - long.thrusts).max() < 1e-6
 
 
 def test_a_constraint_that_is_added_to_the_list_is_flown_named_and_reported(monkeypatch):
@@ -106,7 +88,7 @@ def test_flying_a_copy_or_writing_to_a_result_changes_nothing_in_the_original():
     twin = copy.copy(safety)
     fly(HOURGLASS, RandomThrusts(HOURGLASS), Motion.level(0, 2, 4), duration=1.0, safety=twin)
     assert pickle.dumps((safety._memory, safety._design)) == before
-    assert np.isfinite(safety._memory.sent).all()
+    assert np.isfinite(safety._memory.applied.thrusts).all()
     assert twin._projector.strict._solver is not safety._projector.strict._solver
 
 

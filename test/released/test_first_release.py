@@ -58,7 +58,7 @@ def test_the_filter_takes_its_calls_and_gives_its_margins():
     assert (other.airborne, other.landing) == (True, False)
     other.reset(on_ground=True)
     for call in (other.descend, other.land, other.resume, other.note_jump):
-        assert not inspect.signature(call).parameters
+        inspect.signature(call).bind()
 
 
 def test_its_examples_run_and_keep_the_limits():

@@ -60,6 +60,8 @@ def test_it_passes_a_safe_command_bit_for_bit_and_names_each_fault(nodes, probe)
     report = until_said(probe, "PASSED", odometry(), nominal)
     assert float(report["margin_ceiling_m"]) == pytest.approx(1.5, abs=0.01)
     assert {"state_age_ms", "step_time_ms", "missed_ticks", "active_constraint"} <= report.keys()
+    assert float(report["estimate_thrust_scale"]) > 0.0 < float(report["estimate_delay_std"])
+    assert len(report["estimate_inertia"].split(", ")) == 3
 
     until_said(probe, "FALLBACK; unusable nominal command: it has 3 values", odometry(), HOVER[:3])
     until_said(probe, "unusable nominal command: it holds NaN", odometry(), [math.nan] * 4)

@@ -10,11 +10,15 @@ pytest.importorskip("rotorpy", reason="RotorPy comes with the test extra")
 from fleet import shipped
 from rotorpy_flights import VEHICLES, RotorPyBody, fly_rotorpy, rotorpy_data
 
-from cbf_safety_filter.sim import Conditions, Motion, Plant
+from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter.sim import Conditions, Motion, Plant, Sensor
+from cbf_safety_filter.sim.loop import close_loop
+from cbf_safety_filter.sim.pilots.levels import Hostile
 
-pytestmark = pytest.mark.parametrize("name", VEHICLES)
+EACH_VEHICLE = pytest.mark.parametrize("name", VEHICLES)
 
 
+@EACH_VEHICLE
 def test_the_shipped_vehicle_is_rotorpys(name):
     vehicle, data = shipped(name).vehicle, rotorpy_data(name)
     x, y, _ = np.transpose(list(data["rotor_pos"].values()))
@@ -32,6 +36,7 @@ def test_the_shipped_vehicle_is_rotorpys(name):
     assert vehicle.rotor_spin == tuple("cw" if d > 0 else "ccw" for d in data["rotor_directions"])
 
 
+@EACH_VEHICLE
 def test_without_aerodynamics_our_plant_moves_as_rotorpy_does(name):
     settings = replace(shipped(name), rate=250.0, delay=0.0093)
     start = Motion.level(0.0, 0.0, 50.0, yaw=0.7)._replace(vx=1.0, wx=2.0, wz=-3.0)
@@ -46,7 +51,21 @@ def test_without_aerodynamics_our_plant_moves_as_rotorpy_does(name):
     assert ours.motion[10:] == pytest.approx(theirs.motion[10:], abs=0.05)
 
 
+@EACH_VEHICLE
 @pytest.mark.parametrize("seed", [0, 1], ids=["ram", "random"])
 def test_hostile_pilots_break_a_limit_only_without_the_filter(name, seed):
     assert fly_rotorpy(name, seed, 1.5, filtered=False).breaches
     assert fly_rotorpy(name, seed, 4.0).breaches == []
+
+
+@pytest.mark.parametrize("time_constant", [0.005, 0.02])
+def test_under_its_rate_loop_the_true_time_constant_and_a_step_response_are_both_safe(
+    time_constant,
+):
+    settings = replace(shipped("crazyflie"), output="rates", rate=100.0, start_on_ground=False)
+    gains = replace(settings.autopilot, rate_time_constant=(time_constant,) * 3)
+    settings = replace(settings, autopilot=gains)
+    body = RotorPyBody("crazyflie", settings, Motion.level(0.0, 0.0, 1.3))
+    sensor = Sensor(Conditions.draw(settings.uncertainty, 0), settings.rate)
+    pilot = Hostile(settings, 0, "rates")
+    assert close_loop(settings, body, sensor, pilot, SafetyFilter(settings), 4.0).breaches == []

@@ -33,7 +33,7 @@ def inferred_thrusts(airframe: Airframe, times: Floats, motion: Floats) -> Float
     lift = (GRAVITY + _rate(times, motion[:, 5:6])[:, 0]) / upright
     thrusts = (
         np.outer(lift / GRAVITY, airframe.hover)
-        + _rate(times, motion[:, 10:13]) @ airframe.turning.T
+        + _rate(times, motion[:, 10:13]) @ airframe.mixer[:, 1:].T
     )
     return np.asarray(np.clip(thrusts, airframe.low, airframe.high))
 

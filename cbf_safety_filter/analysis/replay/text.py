@@ -34,7 +34,7 @@ def describe_replay(record: dict[str, Any]) -> str:
             "The flight": [wrap(f"{flight} in {record['source']}. {_JUDGED[record['judged']]}")],
             "Least margins (negative is past the limit)": [table(margins)] if margins else [],
             "Where the filter would have objected": _objections(record),
-            "What the checks on the state found": checks,
+            "What the checks on the state and the vehicle found": checks,
             "Measured, for the configuration (leave some room above each)": _suggested(record),
         }
     )

@@ -13,7 +13,7 @@ from cbf_safety_filter.analysis.replay.inferred import inferred_thrusts, with_tw
 from cbf_safety_filter.analysis.replay.log import Log, Stretch
 from cbf_safety_filter.analysis.replay.measures import Measures
 from cbf_safety_filter.errors import LogError
-from cbf_safety_filter.multirotor import Settings, State, Status
+from cbf_safety_filter.multirotor import Finding, Settings, State, Status
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.watcher import ACTING, APART_S, Watcher
 from cbf_safety_filter.sim import Flight
@@ -24,6 +24,8 @@ _MOST_POINTS = 20_000
 _CLEAR_M = 0.2
 """Metres above the floor at which a take-off is over, and a descent was no landing."""
 _STILL_M_S = 0.1
+_LEARNT = Finding.MODEL_MISMATCH, Finding.LATE_STATE
+"""These give a learnt value, so their last cause is their best."""
 
 
 @dataclass
@@ -125,11 +127,11 @@ class Replay:
         elapsed, self._now = (max(now - self._now, 0.0) if self._now < math.inf else 0.0), now
         if elapsed > self._settings.state_timeout:
             self._note("state lost", f"the log has no state for {elapsed:.2f} s")
-            watcher.reset()
+            watcher.restart()
         if stretch.reset[row]:
             watcher.note_jump()
         if landed == 1.0 and watcher.airborne:
-            watcher.reset(on_ground=True)
+            watcher.restart(on_ground=True)
         twist = (None, None) if math.isnan(m[3]) else (m[3:6], m[10:13])
         std = None if np.isnan(stretch.std[row]).any() else stretch.std[row]
         state = State(m[0:3], twist[0], m[6:10], twist[1], std)
@@ -200,6 +202,8 @@ class Replay:
     def _note(self, name: str, cause: str) -> None:
         first = {"first_s": self._now - self._start, "states": 0, "cause": cause}
         self._findings.setdefault(name, first)["states"] += 1
+        if name in _LEARNT:
+            self._findings[name]["cause"] = cause
 
     def _keep_track(self, rows: Floats) -> None:
         track = np.vstack([self._track, rows])

@@ -1,17 +1,16 @@
 """Thrust and body rates: to the rotors' thrusts, and back.
 
 A rate loop is taken to ask for the angular acceleration (wanted rates - rates) / time constant.
-An integrator on board is left to the observer, which sees it as part of the trim.
+The estimator learns the gain, the integrator and the frame of one that is on board.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter.compiler import Array1
 from cbf_safety_filter.multirotor.commands.numbers import number, numbers
+from cbf_safety_filter.multirotor.estimation.learnt import OnBoard
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.values import Rates
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -19,9 +18,6 @@ from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Vector, clamp
 
 _LINK_LOOP = 1.4
 """The shortest time constant, in dead times, that a rate loop closed over the link bears."""
-_GAIN_ON_BOARD = 0.87
-"""The share of an autopilot's stated gain that is counted on. With less than the model's, the
-vehicle overshoots a limit; with more, it only stops short of it."""
 
 
 class RatesOrder(NamedTuple):
@@ -42,13 +38,10 @@ class RateLoop:
     def __init__(self, settings: Settings, airframe: Airframe, dead_time: float) -> None:
         self._airframe, self._mass = airframe, settings.vehicle.mass
         self.on_board = settings.output == "rates"
-        self._times = [
-            time / _GAIN_ON_BOARD if self.on_board else max(time, _LINK_LOOP * dead_time)
-            for time in settings.autopilot.rate_time_constant
-        ]
-        self.per_error: Array2 = airframe.turning / np.array(self._times)
-        """Each rotor's thrust for an error of one rad/s about each axis."""
+        self._times, self._shortest = settings.autopilot.rate_time_constant, _LINK_LOOP * dead_time
         self._least, self._most = (len(airframe.idle) * f for f in (airframe.low, airframe.high))
+        self.idle = RatesOrder(self._least, ZERO)
+        """The command for a vehicle that stands."""
         # PX4 pays for a yaw torque that does not fit with thrust, and its gain may be high.
         self._yaw_share = 1.0 / max(settings.uncertainty.autopilot_gain[1], 1.0)
 
@@ -56,26 +49,50 @@ class RateLoop:
         """Whether the rotors can give this in all."""
         return self._least <= thrust <= self._most
 
-    def to_rotors(self, order: RatesOrder, spin: Vector, trim: Vector) -> tuple[Array1, bool]:
-        """Return the thrusts that the loop asks for at ``spin``, and whether all of that fits.
+    def own_thrusts(
+        self, order: RatesOrder, spin: Vector, airframe: Airframe, trim: Vector, slowing: float
+    ) -> tuple[Array1, bool]:
+        """Return what the filter's own loop asks for at ``spin``, and whether all of that fits.
 
-        The thrust is kept, and the torque gives way. Only the filter's own loop cancels ``trim``.
+        The thrust is kept, and the torque gives way. The loop cancels ``trim``.
         """
-        lift = clamp(order.thrust, self._least, self._most) / self._mass
-        trim, yaw_share = (ZERO, self._yaw_share) if self.on_board else (trim, 1.0)
+        lift, shortest = self._lift(order), self._shortest * max(slowing, 1.0)
         roll, pitch, yaw = (
-            (wanted - rate) / time - bias * lift / GRAVITY
+            (wanted - rate) / max(time, shortest) - bias * lift / GRAVITY
             for wanted, rate, time, bias in zip(order.spin, spin, self._times, trim, strict=True)
         )
-        return self._airframe.allocate_at_lift(lift, roll, pitch, yaw, yaw_share)
+        return airframe.allocate_at_lift(lift, roll, pitch, yaw, 1.0)
 
-    def from_rotors(self, thrusts: Array1, spin: Vector) -> Rates:
-        """Return the command with which the loop, at ``spin``, asks for these thrusts."""
+    def on_board_thrusts(
+        self, order: RatesOrder, spin: Vector, loop: OnBoard
+    ) -> tuple[Array1, bool]:
+        """The same for the autopilot's loop."""
+        (p, q, r), (cos, sin) = order.spin, loop.alignment
+        axes = (cos * p - sin * q, sin * p + cos * q, r), spin, self._times, loop.integral
+        roll, pitch, yaw = (
+            loop.gain * (wanted - rate) / time + held
+            for wanted, rate, time, held in zip(*axes, strict=True)
+        )
+        return self._airframe.allocate_at_lift(self._lift(order), roll, pitch, yaw, self._yaw_share)
+
+    def from_rotors(self, thrusts: Array1, spin: Vector, loop: OnBoard) -> RatesOrder:
+        """Return the command with which the autopilot, at ``spin``, asks for these thrusts."""
         _, *turning = (self._airframe.effects @ thrusts).tolist()
-        p, q, r = (w + time * a for w, time, a in zip(spin, self._times, turning, strict=True))
-        return Rates(clamp(sum(thrusts.tolist()), self._least, self._most), (p, q, r))
+        p, q, r = (
+            rate + time * (wanted - held) / loop.gain
+            for rate, time, wanted, held in zip(
+                spin, self._times, turning, loop.integral, strict=True
+            )
+        )
+        thrust = clamp(sum(thrusts.tolist()), self._least, self._most)
+        return self.in_its_frame(RatesOrder(thrust, (p, q, r)), loop)
 
-    @property
-    def idle(self) -> Rates:
-        """The command for a vehicle that stands."""
-        return Rates(self._least, ZERO)
+    @staticmethod
+    def in_its_frame(order: RatesOrder, loop: OnBoard) -> RatesOrder:
+        """Return the command with which the autopilot turns at these rates of the state's frame."""
+        (p, q, r), (cos, sin) = order.spin, loop.alignment
+        size = cos * cos + sin * sin
+        return RatesOrder(order.thrust, ((cos * p + sin * q) / size, (cos * q - sin * p) / size, r))
+
+    def _lift(self, order: RatesOrder) -> float:
+        return clamp(order.thrust, self._least, self._most) / self._mass

@@ -16,7 +16,7 @@ from cbf_safety_filter.multirotor.constraints.base import (
     polygon_normals,
 )
 from cbf_safety_filter.multirotor.tuning.gains import tune
-from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, SNAP, TILT, TILT_DROP
+from cbf_safety_filter.multirotor.vehicle.chains import JERK, ONE, PACE_DROP, SNAP, TILT, TILT_DROP
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 
 _NOISE_SHARE, _OVERSHOOT = 0.05, 0.2
@@ -32,6 +32,7 @@ class Tilt(Constraint):
 
     def rows(self) -> Iterator[Row]:
         levels, bound = self.tuning.horizontal.levels, self.tuning.acceleration
+        jerk = self.tuning.jerk
         thresholds = Thresholds(
             inside=(-_NOISE_SHARE * bound,), keep=(-_OVERSHOOT * bound,), recovered=(0.0, 0.0)
         )
@@ -46,7 +47,7 @@ class Tilt(Constraint):
             )
             yield Row(
                 name="tilt rate",
-                states=[along(JERK, normal) | {ONE: self.tuning.jerk}],
+                states=[along(JERK, normal) | {ONE: jerk, PACE_DROP: -jerk}],
                 input=along(SNAP, normal),
                 levels=levels[3:],
                 thresholds=Thresholds(recovered=(0.0,)),

@@ -9,7 +9,6 @@ from cbf_safety_filter.chain.qp import Programme
 from cbf_safety_filter.compiler import Array1, Indices, dot, kernel
 from cbf_safety_filter.multirotor.core.barriers import Barriers, evaluate, meets
 from cbf_safety_filter.multirotor.core.conditions import NO_OBJECTION, Inputs, Request, conditions
-from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import command_for
 
 NOT_HELD, UNOPPOSED = -1, -2
@@ -20,7 +19,6 @@ Attempt = tuple[int, int, Array1, float, Indices, Programme | None]
 
 @kernel
 def attempt(
-    model: Model,
     barriers: Barriers,
     inputs: Inputs,
     request: Request,
@@ -36,7 +34,7 @@ def attempt(
     heights, offsets = evaluate(barriers, request.chains.states)
     if not meets(heights, barriers.least):
         return NOT_HELD, NO_OBJECTION, request.command, math.inf, guess, None
-    row, programme = conditions(model, inputs, offsets, request)
+    row, programme = conditions(inputs, offsets, request)
     if programme is None:
         return UNOPPOSED, row, request.command, 0.0, guess, None
     rows, lower, target = programme
@@ -45,5 +43,5 @@ def attempt(
         left = programme if outcome == UNDECIDED else None
         return outcome, row, request.command, math.inf, active, left
     change = point - target
-    thrusts = command_for(model, request.speeds, point)
+    thrusts = command_for(request.model, request.speeds, point)
     return outcome, row, thrusts, math.sqrt(dot(change, change)), active, None

@@ -19,7 +19,7 @@ from cbf_safety_filter.compiler import (
     kernel,
     sparse_dot,
 )
-from cbf_safety_filter.multirotor.vehicle.chains import TILT_DROP
+from cbf_safety_filter.multirotor.vehicle.chains import PACE_DROP, TILT_DROP
 
 _EPSILON, _AUTHORITY, _EDGE, _HALF_GAMMA = map(
     Level._fields.index, ("epsilon", "authority", "edge", "half_gamma")
@@ -45,6 +45,8 @@ class Barriers(NamedTuple):
     """By level and place: one over the edge."""
     most_tilt_drop: Array1
     """For each place, as in ``Rung``."""
+    horizontal: Array1
+    """For each place, one if its input is the snap, and otherwise zero."""
 
 
 @kernel
@@ -58,6 +60,10 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
         states[TILT_DROP] *= _DROP_IN_RECOVERY
     # Each level's state is overwritten by its h, and the drift by the offset.
     h, drift = sparse_dot(states, barriers.weights).reshape(order, count), np.zeros(count)
+    # Gains that are stretched in time see the position, velocity and jerk in stretched units.
+    pace = 1.0 - states[PACE_DROP] * barriers.horizontal
+    for j in across(count):
+        h[0, j], h[1, j], h[3, j] = h[0, j] * pace[j] ** 2, h[1, j] * pace[j], h[3, j] / pace[j]
     if len(barriers.eased):
         h = np.maximum(h, barriers.eased)
     for i in range(order):
@@ -69,7 +75,7 @@ def evaluate(barriers: Barriers, states: Array1) -> tuple[Array2, Array1]:
                 below = levels[i - 1, _AUTHORITY, j] if i else 0.0
                 h[i + 1, j], drift[j] = next_level(h[i + 1, j], drift[j], below, allowed, steepness)
             else:
-                drift[j] += allowed
+                drift[j] = (drift[j] + allowed) * pace[j] ** 2
     return _on_best_rungs(barriers, h, drift, tilt_drop)
 
 

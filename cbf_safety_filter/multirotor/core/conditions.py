@@ -54,6 +54,7 @@ class Inputs(NamedTuple):
 class Request(NamedTuple):
     """A command within the rotors' limits, and the situation in which it is to be flown."""
 
+    model: Model
     command: Array1
     speeds: Array1
     """The rotors' speeds when it reaches them."""
@@ -66,16 +67,14 @@ class Request(NamedTuple):
 
 
 @compilable
-def conditions(
-    model: Model, inputs: Inputs, barriers: Array1, request: Request
-) -> tuple[int, Programme | None]:
+def conditions(inputs: Inputs, barriers: Array1, request: Request) -> tuple[int, Programme | None]:
     """Return the row that objects to the command, and if one does, the programme to solve.
 
     ``barriers`` holds the offsets that the recursion gave.
     """
-    target = effective_thrusts(model, request.speeds, request.command)
+    target = effective_thrusts(request.model, request.speeds, request.command)
     asked = dot(request.chains.per_thrust, target) + request.chains.drift
-    offsets = all_offsets(model, inputs, barriers, request, asked[VERTICAL])
+    offsets = all_offsets(inputs, barriers, request, asked[VERTICAL])
     directions, tier_ends = inputs.directions, inputs.tier_ends
     if len(request.traffic):
         directions, offsets = _with_traffic(inputs, offsets, request.traffic)
@@ -94,20 +93,18 @@ def conditions(
     slow = request.flying and min(floats(request.command)) < max(floats(inputs.slowest))
     if objection == NO_OBJECTION and not slow:
         return objection, None
-    rows, lower = thrust_rows(model, inputs, directions, offsets, request)
+    rows, lower = thrust_rows(inputs, directions, offsets, request)
     if objection == NO_OBJECTION:
         if min(floats(target - lower[: len(target)])) >= 0.0:
             return objection, None
         objection = SLOW_ROTOR
-    return objection, Programme(rows, np.minimum(lower, _OUT_OF_REACH * model.high), target)
+    return objection, Programme(rows, np.minimum(lower, _OUT_OF_REACH * request.model.high), target)
 
 
 @compilable
-def all_offsets(
-    model: Model, inputs: Inputs, barriers: Array1, request: Request, asked_rise: float
-) -> Array1:
+def all_offsets(inputs: Inputs, barriers: Array1, request: Request, asked_rise: float) -> Array1:
     """Return every row's offset, for a command that asks for this vertical acceleration."""
-    cap = max(asked_rise, rise_at(model, request.chains, request.most_added_lift))
+    cap = max(asked_rise, rise_at(request.model, request.chains, request.most_added_lift))
     offsets = np.maximum(barriers, inputs.least_offsets)
     return with_band(inputs.band, offsets, request.chains.states, request.flying, cap)
 
@@ -121,13 +118,13 @@ def rise_at(model: Model, chains: Chains, lift: float) -> float:
 
 @compilable
 def thrust_rows(
-    model: Model, inputs: Inputs, directions: Array2, offsets: Array1, request: Request
+    inputs: Inputs, directions: Array2, offsets: Array1, request: Request
 ) -> tuple[Array2, Array1]:
     """Return the rotors' limits and then the table's rows, as rows on the effective thrusts.
 
     They have unit length, so that a violation is a distance in newtons.
     """
-    least, most = effective_range(model, request.speeds, inputs.slowest, request.flying)
+    least, most = effective_range(request.model, request.speeds, inputs.slowest, request.flying)
     rows, lengths = with_unit_rows(inputs.box, dot(directions, request.chains.per_thrust))
     lower = -(offsets + dot(directions, request.chains.drift)) / lengths
     return rows, np.concatenate((least, -most, inputs.evenness, lower))

@@ -14,7 +14,11 @@ from cbf_safety_filter.multirotor.core.barriers import Barriers
 
 
 def with_rungs(
-    rungs: Sequence[Sequence[Rung]], weights: Array3, levels: Array3, eased: Array2
+    rungs: Sequence[Sequence[Rung]],
+    weights: Array3,
+    levels: Array3,
+    eased: Array2,
+    horizontal: Sequence[bool],
 ) -> Barriers:
     """Return the barriers of a recovery, given each row's rungs and the rows' own arrays."""
     rows, longest = len(rungs), max(map(len, rungs))
@@ -36,4 +40,5 @@ def with_rungs(
         ladders=np.array(ladders, dtype=np.int64).reshape(len(ladders), 1 + longest),
         per_edge=1.0 / levels[:, Level._fields.index("edge")],
         most_tilt_drop=np.array([math.inf] * rows + [rung.most_tilt_drop for rung in others]),
+        horizontal=np.array([float(horizontal[row]) for row in owners]),
     )

@@ -105,10 +105,11 @@ class Clusters:
         nowhere = Placement(next(iter(self.tables)), "the walls")
         return min(placements, key=lambda placement: bool(placement.outside), default=nowhere)
 
-    def way_back(self, cluster: int, position: Vector, doubt: Doubt) -> Vector:
+    def way_back(self, cluster: int, position: Vector, doubt: Doubt, slowing: float) -> Vector:
         """Return the nearest point that is comfortably inside a cluster."""
         fit = self.tables[cluster].fit
-        core = _shrunk(fit.core, max(doubt[:2]))
+        further = (slowing * slowing - 1.0) * fit.tuning.rest_distance
+        core = _shrunk(fit.core, max(doubt[:2]) + further)
         x, y = shapely.shortest_line(core, shapely.Point(position[:2])).coords[0]
         low, high = fit.low + doubt[2], fit.high - doubt[2]
         depth = min(RECOVERY_DEPTH, 0.5 * (high - low))

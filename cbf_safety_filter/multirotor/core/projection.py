@@ -18,7 +18,6 @@ from cbf_safety_filter.multirotor.core.relaxation import relaxed
 from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.chains import INPUT_COUNT
-from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import command_for
 
 _ROTORS_OWN = {SLOW_ROTOR: "rotor speed", UNEVEN: "uneven thrust"}
@@ -44,11 +43,10 @@ _Offer = tuple[int, int, Array1, float, Indices]
 class Projector:
     """Solves the programmes. All that it remembers is where and when to search next."""
 
-    def __init__(self, model: Model, clusters: Clusters, airframe: Airframe) -> None:
-        self._model, self._clusters, self._tie = model, clusters, _TIE * airframe.weight
-        self._ticks_between_refusals = round(_BETWEEN_REFUSALS / model.period)
-        self.wait = 0
-        """Ticks until the neighbouring clusters are asked again."""
+    def __init__(self, clusters: Clusters, airframe: Airframe) -> None:
+        self._clusters, self._tie = clusters, _TIE * airframe.weight
+        self.wait = 0.0
+        """Seconds until the neighbouring clusters are asked again."""
         rotors, slots = len(airframe.hover), INPUT_COUNT + _SPARE_SLOTS
         slacks = next(iter(clusters.tables.values())).slacks.give.shape[1]
         unit = airframe.weight / rotors
@@ -84,30 +82,29 @@ class Projector:
         tried = self._attempt(placement.cluster, barriers, request)
         if tried[0] == NOT_HELD:
             return None
-        return self.conclude(request, placement, tried, trusted, names)
+        return self._conclude(request, placement, tried, trusted, names)
 
-    def conclude(
+    def _conclude(
         self,
         request: Request,
         placement: Placement,
         tried: Attempt,
         trusted: Array1,
-        names: Sequence[str] = (),
+        names: Sequence[str],
     ) -> Verdict:
         """Finish ``project``, given the attempt of a cluster that holds the state."""
         (cluster, outside), tables = placement, self._clusters.tables
-        self.wait -= 1
         if tried[0] == UNOPPOSED:
             return request.command, _PASSED, "", cluster
         table = tables[cluster]
         outcome, row, thrusts, distance, active = self._finished(cluster, request, tried)
         if not outside and (outcome != OPTIMAL or (self.wait <= 0 and table.binds_locally(active))):
-            self.wait = self._ticks_between_refusals
+            self.wait = _BETWEEN_REFUSALS
             for other in self._clusters.around(request.chains.states, cluster):
                 tried = self._attempt(other, tables[other].taking_over, request)
                 if tried[0] == NOT_HELD:
                     continue
-                self.wait = 0
+                self.wait = 0.0
                 if tried[0] == UNOPPOSED:
                     return request.command, _PASSED, "", other
                 offer = self._finished(other, request, tried)
@@ -134,9 +131,7 @@ class Projector:
         if key != cluster:  # There may be fewer obstacles than last time.
             rows = len(inputs.box) + len(inputs.directions) + len(request.traffic)
             guess = strict.guesses[key] = guess[guess < rows]
-        return attempt(
-            self._model, barriers, inputs, request, guess, strict.corrections, strict.exact
-        )
+        return attempt(barriers, inputs, request, guess, strict.corrections, strict.exact)
 
     def _finished(self, cluster: int, request: Request, tried: Attempt) -> _Offer:
         """Keep the attempt's active set, and call OSQP if that has not settled it."""
@@ -145,16 +140,16 @@ class Projector:
         older, guesses[key] = guesses[key], active
         if programme is not None and (solution := self.strict.search(programme, key, older)):
             point, active = solution
-            thrusts = command_for(self._model, request.speeds, point)
+            thrusts = command_for(request.model, request.speeds, point)
             return OPTIMAL, row, thrusts, math.dist(point, programme.target), active
         return outcome, row, thrusts, distance, active
 
     def _least_harmful(
         self, cluster: int, barriers: Barriers, request: Request, trusted: Array1
     ) -> Array1 | None:
-        model, table = self._model, self._clusters.tables[cluster]
+        model, table = request.model, self._clusters.tables[cluster]
         _, offsets = evaluate(barriers, request.chains.states)
-        programme = relaxed(model, table.inputs, table.slacks, offsets, request, trusted)
+        programme = relaxed(table.inputs, table.slacks, offsets, request, trusted)
         solution = self._relaxed.solve(programme, cluster, or_best=True)
         return solution and command_for(model, request.speeds, solution[0][: len(trusted)])
 

@@ -17,7 +17,6 @@ from cbf_safety_filter.multirotor.core.conditions import (
     thrust_rows,
 )
 from cbf_safety_filter.multirotor.vehicle.chains import TILT, VERTICAL
-from cbf_safety_filter.multirotor.vehicle.model import Model
 from cbf_safety_filter.multirotor.vehicle.motors import effective_range, effective_thrusts
 
 _TORQUE_RESERVE = 0.1
@@ -35,7 +34,6 @@ class Slacks(NamedTuple):
 
 @kernel
 def relaxed(
-    model: Model,
     inputs: Inputs,
     slacks: Slacks,
     barriers: Array1,
@@ -43,9 +41,9 @@ def relaxed(
     trusted: Array1,
 ) -> Programme:
     """Return the programme in the thrusts and the slacks, whose target is the trusted command."""
-    chains, band = request.chains, inputs.band
+    model, chains, band = request.model, request.chains, inputs.band
     asked = dot(chains.per_thrust, effective_thrusts(model, request.speeds, request.command))
-    offsets = all_offsets(model, inputs, barriers, request, (asked + chains.drift)[VERTICAL])
+    offsets = all_offsets(inputs, barriers, request, (asked + chains.drift)[VERTICAL])
     offsets = np.maximum(offsets, slacks.least_offsets)
 
     leaning = min(math.hypot(chains.states[TILT], chains.states[TILT + 1]) / band.full_tilt, 1.0)
@@ -57,7 +55,7 @@ def relaxed(
     for row in floats(band.upward):
         offsets[row] = max(offsets[row], -most_rise)
 
-    rows, lower = thrust_rows(model, inputs, inputs.directions, offsets, request)
+    rows, lower = thrust_rows(inputs, inputs.directions, offsets, request)
     count = slacks.give.shape[1]
     give = np.concatenate((np.zeros((len(inputs.box), count)), slacks.give))
     target = np.concatenate((effective_thrusts(model, request.speeds, trusted), np.zeros(count)))

@@ -100,7 +100,9 @@ class Table:
         """The rows that another cluster would replace."""
         self.walls = [index for index in sorted(self.local) if entries[index].group[0] == SNAP]
         self.inside, keep, self.recovered, self.start, handover = thresholds
-        self.recovering = with_rungs([entry.row.rungs for entry in entries], weights, levels, eased)
+        horizontal = [entry.group[0] == SNAP for entry in entries]
+        rungs = [entry.row.rungs for entry in entries]
+        self.recovering = with_rungs(rungs, weights, levels, eased, horizontal)
         self.barriers = self.recovering._replace(eased=self.recovering.least)
         self.keeping = self.barriers._replace(least=keep)
         self.taking_over = self.barriers._replace(least=handover)

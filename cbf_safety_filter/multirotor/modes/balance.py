@@ -12,22 +12,19 @@ from __future__ import annotations
 import math
 
 from cbf_safety_filter.compiler import Array1
-from cbf_safety_filter.multirotor.modes.ground import GroundWatch
-from cbf_safety_filter.multirotor.sensing.observer import NOTHING_LEARNT, Estimate
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.model import UNDISTURBED
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Vector, clamp
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, clamp
 
-_HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 3.0
+_HOVER_LIFTS, _PLAUSIBLE_TRIM = (0.75 * GRAVITY, 1.35 * GRAVITY), 1.5
 """A first command in the air may be a trimmed hover if its lift is in this range, and its torque
 is within this many times the stated imbalance."""
 _STRAINED = 0.9
 """The share of the stated imbalance at which a trim is at its bound, give or take the noise."""
 _SIZEABLE = 0.25
 """The share under which a false trim leaves the barriers enough torque."""
-_SKIMMING = 0.5
-"""m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
+_ON_BOARD = 0.5
+"""The share that the legs may teach behind an autopilot, where only its integrator should trim."""
 _HARMLESS_TURN = 10.0
 """rad/s^2. It tips a vehicle by 3 degrees in the tenth of a second that a fall takes to show."""
 _TINY = 1e-9
@@ -37,66 +34,48 @@ _TINY = 1e-9
 class Balance:
     """``most_trim`` is the angular acceleration about each axis that the imbalance may give."""
 
-    def __init__(
-        self, airframe: Airframe, ground: GroundWatch, most_trim: Vector, on_board: bool = False
-    ) -> None:
-        self._on_board = on_board
-        self._airframe, self._effects, self._ground = airframe, airframe.effects, ground
-        self._most = [max(most, _TINY) for most in most_trim]
+    def __init__(self, most_trim: Vector, *, on_board: bool) -> None:
+        self._on_board, self._most = on_board, [max(most, _TINY) for most in most_trim]
 
-    def in_mid_air(self, command: Array1 | None) -> Estimate:
-        """Return the estimate for a vehicle first seen in the air. A hover is believed too."""
-        if command is None:
-            return NOTHING_LEARNT
-        (lift, trim), (least, most) = self._balanced_by(command), _HOVER_LIFTS
+    def in_mid_air(self, airframe: Airframe, command: Array1 | None) -> Vector:
+        """Return the guess for a vehicle first seen in the air. Only a calm hover is believed."""
+        if (
+            command is None
+            or not (airframe.slowest < command).all()
+            or max(command) >= airframe.high
+        ):
+            return ZERO
+        (lift, trim), (least, most) = _balanced_by(airframe, command), _HOVER_LIFTS
         size = max(self._size(trim), abs(trim[2]) / self._most[2])
         hovering = least < lift < most and size < _PLAUSIBLE_TRIM
-        return self._believed(command) if hovering else NOTHING_LEARNT
+        return self.believed(airframe, command) if hovering else ZERO
 
-    def on_legs(
-        self, before: Estimate, learnt: Estimate, motion: Motion, sent: Array1, command: Array1
-    ) -> Estimate:
-        """Return what is known of a vehicle that is asked to lift: mostly, its trim.
+    def believed(self, airframe: Airframe, command: Array1) -> Vector:
+        """Return the guess that this command balances the vehicle, as far as it could."""
+        return ZERO if self._on_board else self._within(_balanced_by(airframe, command)[1], 1.0)
 
-        ``learnt`` is what the observers made of this tick. The ground's push is no wind or lift.
-        """
-        trim = learnt.disturbance.trim
-        still = self._ground.is_still(motion)
-        if still and self._ground.is_low(motion, sent):
-            return self._believed(command)
-        if math.hypot(*motion.velocity[:2]) > _SKIMMING:
-            # The ground only adds lift. A weak one, unlearnt, would be held too low to climb away.
-            weak = learnt.disturbance._replace(strength=min(learnt.disturbance.strength, 1.0))
-            return learnt._replace(disturbance=weak, flown=0.0)
-        if still or _turns_with_pilot(motion, trim):
-            trim = self._within(trim, max(self._size(before.disturbance.trim), 1.0))
-        return knowing_only(trim)._replace(
-            spin_error=learnt.spin_error, last_ago=learnt.last_ago, effort=learnt.effort
-        )
+    def on_legs(self, before: Vector, learnt: Vector, motion: Motion, *, still: bool) -> Vector:
+        """Return as much of a learnt trim as is not likely to be the legs' doing."""
+        if still or _turns_with_pilot(motion, learnt):
+            return self._within(
+                learnt, max(self._size(before), _ON_BOARD if self._on_board else 1.0)
+            )
+        return learnt
 
-    def evened(self, command: Array1) -> Array1 | None:
+    def evened(self, airframe: Airframe, command: Array1) -> Array1 | None:
         """Return an idle without its torque, if that would tip a vehicle that is in the air."""
-        lift, roll, pitch, _ = (self._effects @ command).tolist()
+        lift, roll, pitch, _ = (airframe.effects @ command).tolist()
         if math.hypot(roll, pitch) <= _HARMLESS_TURN:
             return None
-        return self._airframe.allocate(lift, 0.0, 0.0, 0.0)
+        return airframe.allocate(lift, 0.0, 0.0, 0.0)
 
-    def is_suspect(self, estimate: Estimate, motion: Motion) -> bool:
+    def is_suspect(self, trim: Vector, motion: Motion) -> bool:
         """Whether a standing pilot's trim may be false: at its bound, or turning the vehicle."""
-        trim = estimate.disturbance.trim
         return self._size(trim) > (_SIZEABLE if _turns_with_pilot(motion, trim) else _STRAINED)
 
-    def _believed(self, command: Array1) -> Estimate:
-        """Return the estimate that this command balances the vehicle, as far as it could."""
-        if self._on_board:
-            return NOTHING_LEARNT
-        return knowing_only(self._within(self._balanced_by(command)[1], 1.0))
-
-    def _balanced_by(self, command: Array1) -> tuple[float, Vector]:
-        """Return a command's lift, and the trim that its torque would cancel."""
-        lift, roll, pitch, yaw = (self._effects @ command).tolist()
-        scale = -GRAVITY / max(lift, _TINY)
-        return lift, (scale * roll, scale * pitch, scale * yaw)
+    def is_unknown(self, deviation: float) -> bool:
+        """Whether a trim of this deviation may be so wrong that the barriers lack the torque."""
+        return 3.0 * deviation > _SIZEABLE * min(self._most[:2])
 
     def _size(self, trim: Vector) -> float:
         return math.hypot(trim[0] / self._most[0], trim[1] / self._most[1])
@@ -110,6 +89,8 @@ def _turns_with_pilot(motion: Motion, trim: Vector) -> bool:
     return motion.spin[0] * trim[0] + motion.spin[1] * trim[1] < 0.0
 
 
-def knowing_only(trim: Vector) -> Estimate:
-    """Return the estimate of a vehicle of which nothing is known but its trim."""
-    return NOTHING_LEARNT._replace(disturbance=UNDISTURBED._replace(trim=trim), steady_trim=trim)
+def _balanced_by(airframe: Airframe, command: Array1) -> tuple[float, Vector]:
+    """Return a command's lift, and the trim that its torque would cancel."""
+    lift, roll, pitch, yaw = (airframe.effects @ command).tolist()
+    scale = -GRAVITY / max(lift, _TINY)
+    return lift, (scale * roll, scale * pitch, scale * yaw)

@@ -6,18 +6,12 @@ import math
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
-from cbf_safety_filter.multirotor.modes.machine import Phase
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
+from cbf_safety_filter.multirotor.modes.machine import Event, Phase
 from cbf_safety_filter.multirotor.modes.safety_pilot import SafetyPilot
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model
-from cbf_safety_filter.multirotor.vehicle.motion import (
-    Motion,
-    thrust_axis,
-    with_spin_clipped,
-)
-from cbf_safety_filter.multirotor.vehicle.motors import Motors
-from cbf_safety_filter.multirotor.vehicle.prediction import lead, predict
+from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis
 
 _SHORTFALL = 0.08
 """The share of the weight that the rotors leave uncarried."""
@@ -34,9 +28,8 @@ _LEVEL = math.cos(math.radians(10.0))
 
 
 class Descent(NamedTuple):
-    """Where dead reckoning puts the vehicle."""
+    """How far a descent with no state has got."""
 
-    motion: Motion
     flown_as: Phase
     """The phase in which the state was lost. Nothing asked for since then changes the braking."""
     lost_for: float
@@ -44,34 +37,25 @@ class Descent(NamedTuple):
     time_left: float
     """Seconds of sinking until it must be on the ground."""
 
+    @staticmethod
+    def begun(motion: Motion, phase: Phase, floor: float, lost_for: float) -> Descent:
+        """Return a descent to the floor or to zero height, whichever is lower."""
+        height = max(motion.position[2] - min(floor, 0.0), 0.0) + _EXTRA_HEIGHT
+        fall_time = math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
+        return Descent(phase.after(Event.COMMAND_LOST), lost_for, True, _EXTRA_TIME * fall_time)
 
-def begin_descent(motion: Motion, phase: Phase, floor: float, lost_for: float) -> Descent:
-    """Return a descent to the floor or to zero height, whichever is lower."""
-    height = max(motion.position[2] - min(floor, 0.0), 0.0) + _EXTRA_HEIGHT
-    fall_time = math.sqrt(2.0 * height / (_SHORTFALL * GRAVITY))
-    return Descent(motion, phase, lost_for, True, _EXTRA_TIME * fall_time)
+    def later(self, motion: Motion, elapsed: float) -> Descent:
+        """Return the descent after ``elapsed`` more seconds, which have led to this motion."""
+        lost_for = self.lost_for + elapsed
+        (vx, vy, vz), (p, q, _) = motion.velocity, motion.spin
+        moving = max(math.hypot(vx, vy), math.hypot(p, q), vz, -vz - DESCENT_SPEED) > _STOPPED
+        moving = moving or thrust_axis(motion.orientation)[2] < _LEVEL
+        braking = self.braking and moving and lost_for < _LONGEST_BRAKING
+        sinking = not braking and lost_for > _HOLD_TIME
+        return Descent(self.flown_as, lost_for, braking, self.time_left - sinking * elapsed)
 
-
-def reckoned(
-    descent: Descent, model: Model, motors: Motors, disturbance: Disturbance, elapsed: float
-) -> Descent:
-    """Return the descent once the motors have run for ``elapsed`` more seconds."""
-    motion = with_spin_clipped(predict(model, motors, disturbance, descent.motion, elapsed))
-    lost_for = descent.lost_for + elapsed
-    (vx, vy, vz), (p, q, _) = motion.velocity, motion.spin
-    moving = max(math.hypot(vx, vy), math.hypot(p, q), vz, -vz - DESCENT_SPEED) > _STOPPED
-    moving = moving or thrust_axis(motion.orientation)[2] < _LEVEL
-    braking = descent.braking and moving and lost_for < _LONGEST_BRAKING
-    sinking = not braking and lost_for > _HOLD_TIME
-    time_left = descent.time_left - (elapsed if sinking else 0.0)
-    return Descent(motion, descent.flown_as, lost_for, braking, time_left)
-
-
-def sink(
-    descent: Descent, model: Model, pilot: SafetyPilot, motors: Motors, disturbance: Disturbance
-) -> Array1:
-    """Return thrusts that keep the vehicle from drifting, and let it sink."""
-    ahead = lead(model, motors.speeds, disturbance, descent.motion)
-    thrusts = pilot.track(disturbance, ahead, (0.0, 0.0, ahead.velocity[2]))
-    shortfall = _SHORTFALL if descent.lost_for > _HOLD_TIME else _HOLD_SHORTFALL
-    return ((1.0 - shortfall) * thrusts).clip(min=model.low)
+    def sink(self, pilot: SafetyPilot, learnt: Learnt) -> Array1:
+        """Return thrusts that keep the vehicle from drifting, and let it sink."""
+        thrusts = pilot.track(learnt, (0.0, 0.0, learnt.ahead.velocity[2]))
+        shortfall = _SHORTFALL if self.lost_for > _HOLD_TIME else _HOLD_SHORTFALL
+        return ((1.0 - shortfall) * thrusts).clip(min=learnt.model.low)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import compilable
 from cbf_safety_filter.multirotor.tuning.clusters import Tuned
 
 NO_FLOOR = 1e6
@@ -21,7 +20,6 @@ class FloorClosing(NamedTuple):
     clear_height: float
     most_drop: float
     """With this, a vehicle may rest on the floor's margin for noise."""
-    per_tick: float
 
     def raised(self, by: float) -> FloorClosing:
         """Return the same for a vehicle over an obstacle's top."""
@@ -33,12 +31,9 @@ class FloorClosing(NamedTuple):
         return FloorClosing(
             tuned.settings.room.floor + _CLEAR_RESTS * rest,
             rest - tuned.tuning.position_margin,
-            _CLOSING_SPEED / tuned.settings.rate,
         )
 
-
-@compilable
-def closed_in(closing: FloorClosing, drop: float, height: float, doubt: float) -> float:
-    """Return the drop after one more tick in flight."""
-    most = min(closing.clear_height - height, closing.most_drop) + doubt
-    return max(min(drop - closing.per_tick, most), 0.0)
+    def closed_in(self, drop: float, height: float, doubt: float, elapsed: float) -> float:
+        """Return the drop after ``elapsed`` more seconds in flight."""
+        most = min(self.clear_height - height, self.most_drop) + doubt
+        return max(min(drop - _CLOSING_SPEED * elapsed, most), 0.0)

@@ -6,8 +6,9 @@ import math
 from dataclasses import replace
 
 from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.estimation.process import FLYING, LIFTING, NEAR_GROUND, RESTING
 from cbf_safety_filter.multirotor.modes.fall import BRISK_SINK, FallWatch
-from cbf_safety_filter.multirotor.modes.machine import Event, Mode, Phase
+from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -19,6 +20,8 @@ CARRIED_STRENGTH = 1.6
 """A lift that seems this much stronger than the model's is likely to be the ground's."""
 _RISEN = 0.1
 """Metres above where it stood at which a vehicle has taken off."""
+_SKIMMING = 0.5
+"""m/s along the ground. So fast, it is the wind that pushes the vehicle, and not its feet."""
 _WALKING_SPEED, _WALKING_SPIN = 1.0, 1.5
 """In m/s and rad/s, beyond the noise. A vehicle that moves no faster may be in someone's hand."""
 _IDLE_SHARE, _CANNOT_LIFT_SHARE = 0.7, 0.95
@@ -88,6 +91,15 @@ class GroundWatch:
         if phase.mode is not Mode.START:
             return phase.mode in (Mode.GROUND, Mode.LANDED)
         return self.is_under_floor(motion) if phase.on_ground is None else phase.on_ground
+
+    def contact(self, phase: Phase, motion: Motion | None) -> int:
+        """Return what the ground may be doing to the vehicle, as the estimator names it."""
+        if motion is None or not (phase.mode in AIRBORNE or phase.lifting):
+            return RESTING
+        if phase.mode not in AIRBORNE:
+            return NEAR_GROUND if math.hypot(*motion.velocity[:2]) > _SKIMMING else LIFTING
+        sinking = phase.is_landing or motion.velocity[2] < self._still_speed
+        return NEAR_GROUND if sinking and self.is_under_floor(motion) else FLYING
 
     def descent_speed(self, asked: float, motion: Motion) -> float:
         """Return how fast to land. Under the floor that is gently, unless there is a hurry."""
@@ -201,7 +213,7 @@ class GroundWatch:
         if not bumped and (abs(sink) > _STALLED_SHARE * self._gentle or not phase.free_strength):
             return replace(phase, timer=0.0, free_strength=strength)
         timer = phase.timer + elapsed
-        supported = strength > _TOUCHDOWN_SUPPORT * phase.free_strength
+        supported = strength > min(_TOUCHDOWN_SUPPORT * phase.free_strength, CARRIED_STRENGTH)
         if bumped or timer > (_TOUCHDOWN_TIME if supported else _LONGEST_STALL):
             return replace(phase.after(Event.TOUCHED_DOWN), on_trial=2.0 * self._time_to_fall)
         return replace(phase, timer=timer)

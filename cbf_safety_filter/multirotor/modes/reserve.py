@@ -10,11 +10,10 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
 from cbf_safety_filter.multirotor.findings import NONE_FOUND, Finding, Findings
-from cbf_safety_filter.multirotor.sensing.observer import Estimate
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, clamp, thrust_axis
 
 _FIRST_LOOK, _LOOK_PERIOD = 0.75, 0.25
@@ -50,6 +49,7 @@ class Reserve(NamedTuple):
     """What the looks so far have shown."""
 
     next_look: float = _FIRST_LOOK
+    """Seconds until then."""
     strengths: tuple[float, ...] = ()
     """The latest few, oldest first."""
     best: float = 0.0
@@ -93,20 +93,22 @@ UNSEEN = Reserve()
 class ReserveWatch:
     """Takes a look at the lift four times a second, so that other ticks cost nothing."""
 
-    def __init__(self, settings: Settings, airframe: Airframe) -> None:
-        self._airframe, self._floor = airframe, settings.room.floor
+    def __init__(self, settings: Settings) -> None:
+        self._floor = settings.room.floor
         weakest = _weakest(settings.uncertainty)
         self._unexplained = _UNEXPLAINED * weakest
         self._allowance = max(_weakest(Uncertainty()) - weakest, 0.0)
 
-    def look(self, reserve: Reserve, estimate: Estimate, height: float) -> Reserve:
-        """Return the reserve after one more look."""
-        strength = estimate.steady_strength
+    def follow(self, reserve: Reserve, learnt: Learnt, elapsed: float) -> Reserve:
+        """Return the reserve ``elapsed`` seconds later."""
+        if reserve.next_look > elapsed:
+            return Reserve(reserve.next_look - elapsed, *reserve[1:])
+        strength, height = learnt.disturbance.strength, learnt.motion.position[2]
         strengths = (*reserve.strengths[-_TRENDS * _TREND_LOOKS :], strength)
         # An updraught, or the ground's cushion, is no strength that could later be lost.
         best = max(reserve.best, min(*strengths, 1.0))
         faded = 1.0 - strength / best - self._allowance
-        most_load = self._airframe.most_balanced_load(estimate.steady_trim)
+        most_load = learnt.airframe.most_balanced_load(learnt.imbalance)
         load = strength * most_load
         usable = min(load, strength * _LEAST_LOAD / _LEAST_STRENGTH)
         fading = _steady_loss(strengths) / strength if faded > _CLEAR_FADE else 0.0
@@ -122,7 +124,7 @@ class ReserveWatch:
             needed_speed = max(needed_speed, reserve.descent_speed)
         low = usable < _AMPLE_LOAD and (faded > _CLEAR_FADE or strength < self._unexplained)
         return Reserve(
-            estimate.flown + _LOOK_PERIOD,
+            _LOOK_PERIOD,
             strengths,
             best,
             load,

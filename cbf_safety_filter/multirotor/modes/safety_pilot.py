@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.estimation.learnt import Learnt
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import Tuning
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
+from cbf_safety_filter.multirotor.vehicle.model import unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
     Motion,
@@ -70,6 +72,19 @@ class _Manner(NamedTuple):
     most_rate: float
     full_lift_upright: float
 
+    def slowed(self, by: float) -> _Manner:
+        rate, tilt, velocity, climb, braking, rise, most_rate, upright = self
+        return _Manner(
+            rate / by,
+            tilt / by,
+            velocity / by,
+            climb,
+            braking / by**2,
+            rise,
+            most_rate / by,
+            upright,
+        )
+
 
 def _calm(tuning: Tuning) -> _Manner:
     rate_gain = min(_RATE_GAIN / tuning.dead_time, _MOST_RATE_GAIN)
@@ -104,52 +119,64 @@ def _hard(tuning: Tuning, airframe: Airframe) -> _Manner:
 class SafetyPilot:
     """A cascade from position down to body rates. It remembers nothing."""
 
-    def __init__(self, tuning: Tuning, airframe: Airframe, model: Model) -> None:
-        self._tuning, self._airframe, self._model = tuning, airframe, model
+    def __init__(self, tuning: Tuning, airframe: Airframe) -> None:
+        self._tuning = tuning
         self._calm, self._hard = _calm(tuning), _hard(tuning, airframe)
         quick = min(_HARD_RATE_GAIN / tuning.dead_time, _MOST_LEVELLING_GAIN)
         self._quick = self._hard._replace(rate_gain=quick)
         self._position_gain = self._calm.velocity_gain / _OUTER_SLOWER
         self._speed = min(_RETURN_SPEED, _RETURN_SHARE * tuning.top_speed)
 
+    def slowed(self, slowing: float) -> SafetyPilot:
+        """Return this pilot with its loops slowed as ``GainSchedule`` slows the barriers."""
+        if slowing <= 1.0:
+            return self
+        twin = copy.copy(self)
+        twin._calm, twin._hard, twin._quick = (
+            each.slowed(slowing) for each in (self._calm, self._hard, self._quick)
+        )
+        twin._position_gain /= slowing
+        return twin
+
     def hover(
-        self, disturbance: Disturbance, motion: Motion, spot: Vector | None, climb: float | None
+        self, learnt: Learnt, spot: Vector | None, climb: float | None
     ) -> tuple[Array1, Vector | None]:
         """Brake, then hold that spot. With ``climb``, hold that vertical speed over it.
 
         Returns the thrusts, and the spot to give it next time.
         """
+        motion = learnt.ahead
         if spot is None and math.hypot(*motion.velocity) < STOPPED:
             spot = motion.position
         x, y, z = self._velocity_to(motion, spot or motion.position, self._position_gain)
-        return self.track(disturbance, motion, (x, y, z if climb is None else climb)), spot
+        return self.track(learnt, (x, y, z if climb is None else climb)), spot
 
-    def head_for(self, disturbance: Disturbance, motion: Motion, goal: Vector) -> Array1:
+    def head_for(self, learnt: Learnt, goal: Vector) -> Array1:
         """Fly calmly to a point."""
         # The recovery ends short of the goal, so the overshoot of a brisker approach never comes.
-        velocity = self._velocity_to(motion, goal, 2.0 * self._position_gain)
-        return self.track(disturbance, motion, velocity)
+        velocity = self._velocity_to(learnt.ahead, goal, 2.0 * self._position_gain)
+        return self.track(learnt, velocity)
 
-    def track(self, disturbance: Disturbance, motion: Motion, velocity: Vector) -> Array1:
+    def track(self, learnt: Learnt, velocity: Vector) -> Array1:
         """Return the thrusts that follow a velocity calmly, from any attitude."""
-        return self._follow(self._calm, disturbance, motion, velocity)
+        return self._follow(self._calm, learnt, velocity)
 
-    def right(self, disturbance: Disturbance, motion: Motion) -> Array1:
+    def right(self, learnt: Learnt) -> Array1:
         """Return the thrusts that right the vehicle and stop it, as hard as the rotors allow."""
-        return self._follow(self._hard, disturbance, motion, ZERO)
+        return self._follow(self._hard, learnt, ZERO)
 
-    def level(self, disturbance: Disturbance, motion: Motion, nominal: Array1 | None) -> Array1:
+    def level(self, learnt: Learnt, nominal: Array1 | None) -> Array1:
         """Return the thrusts that level it as hard, but do not lean it the other way to stop it.
 
         In a take-off, give the ``nominal`` command. The vehicle then climbs on, clear of the
         ground, with no more lift than that command's.
         """
-        vx, vy, vz = motion.velocity
+        vx, vy, vz = learnt.ahead.velocity
         if nominal is None:
-            return self._follow(self._quick, disturbance, motion, (vx, vy, 0.0))
-        airframe, climb = self._airframe, max(vz, 0.0) + STOPPED
+            return self._follow(self._quick, learnt, (vx, vy, 0.0))
+        airframe, climb = learnt.airframe, max(vz, 0.0) + STOPPED
         most_lift = float(airframe.effects[0] @ nominal)
-        thrusts = self._follow(self._quick, disturbance, motion, (vx, vy, climb), most_lift)
+        thrusts = self._follow(self._quick, learnt, (vx, vy, climb), most_lift)
         asked, given = (float((each - airframe.low).sum()) for each in (nominal, thrusts))
         return (
             thrusts if given <= asked else airframe.low + asked / given * (thrusts - airframe.low)
@@ -158,18 +185,18 @@ class SafetyPilot:
     def _follow(
         self,
         manner: _Manner,
-        disturbance: Disturbance,
-        motion: Motion,
+        learnt: Learnt,
         velocity: Vector,
         most_lift: float = math.inf,
     ) -> Array1:
-        tuning, (strength, wind, trim) = self._tuning, disturbance
+        tuning, (strength, wind, trim) = self._tuning, learnt.disturbance
+        motion = learnt.ahead
         vx, vy, vz = motion.velocity
         rise = clamp(manner.climb_gain * (velocity[2] - vz), -_MOST_SINK, manner.most_rise)
         ax = manner.velocity_gain * (velocity[0] - vx) - wind[0]
         ay = manner.velocity_gain * (velocity[1] - vy) - wind[1]
         # The height comes first: lean only on the lift that it leaves.
-        spare = strength * self._airframe.most_balanced_load(trim) * GRAVITY / (GRAVITY + rise)
+        spare = strength * learnt.airframe.most_balanced_load(trim) * GRAVITY / (GRAVITY + rise)
         affordable = GRAVITY * math.sqrt(max(spare * spare - 1.0, 0.0))
         most = min(_TILT_SHARE * tuning.acceleration, max(affordable, _LEAST_LEAN))
         scale = most / max(math.hypot(ax, ay), most)
@@ -179,8 +206,8 @@ class SafetyPilot:
         load = 1.0 / upright if upright > full else max(upright, 0.0) ** 2 / full**3
         lift = max((GRAVITY + rise) * load, _LEAST_LOAD * GRAVITY) / strength
         p, q, r = motion.spin
-        ap, aq, ar = unforced_spin(self._model, disturbance, motion.spin, 0.0)
-        return self._airframe.allocate(
+        ap, aq, ar = unforced_spin(learnt.model, learnt.disturbance, motion.spin, 0.0)
+        return learnt.airframe.allocate(
             min(lift, most_lift),
             manner.rate_gain * (roll - p) - ap,
             manner.rate_gain * (pitch - q) - aq,

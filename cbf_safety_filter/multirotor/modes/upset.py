@@ -9,16 +9,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import compilable
 from cbf_safety_filter.multirotor.modes.safety_pilot import STOPPED
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED, Tuning
 from cbf_safety_filter.multirotor.vehicle.motion import Motion, thrust_axis, turned
 
-SETTLING_TIME = 0.5
-"""Seconds of flight until which the trim may be far wrong, so that a fast turn is an upset too."""
 SUSPECT_SHARE = 0.3
-"""The share of that turn which is enough, on the legs, under a trim that may well be false."""
+"""While the trim may be far wrong, a fast turn is an upset too. This share of it is enough,
+on the legs, under a trim that may well be false."""
 _CALM_SHARE = 0.2
 """The share of it under which such a turn is over."""
 _PAST_THE_LIMIT_DEG = 5.0
@@ -65,7 +63,6 @@ class UpsetBounds(NamedTuple):
         )
 
 
-@compilable
 def is_surprising(bounds: UpsetBounds, ahead: Motion, share: float) -> bool:
     """Whether a slow vehicle turns faster than this share of what the barriers allow.
 
@@ -82,13 +79,15 @@ def is_surprising(bounds: UpsetBounds, ahead: Motion, share: float) -> bool:
 class UpsetWatch:
     """Follows an ``Upset`` from tick to tick."""
 
-    def __init__(self, tuning: Tuning, period: float) -> None:
-        self.bounds, self._period = UpsetBounds.of(tuning), period
+    def __init__(self, tuning: Tuning) -> None:
+        self.bounds = UpsetBounds.of(tuning)
 
-    def follow(self, upset: Upset | None, ahead: Motion, surprising: float) -> Upset | None:
+    def follow(
+        self, upset: Upset | None, ahead: Motion, surprising: float, elapsed: float
+    ) -> Upset | None:
         """Return the upset one tick later, if there is one.
 
-        ``surprising`` is the share for ``is_surprising``, or zero once the flight has settled.
+        ``surprising`` is the share for ``is_surprising``, or zero once the trim is known.
         """
         bounds, upright = self.bounds, thrust_axis(ahead.orientation)[2]
         if upright < bounds.least_upright:
@@ -96,6 +95,8 @@ class UpsetWatch:
         tipped = upset is not None and upset.past_the_limit
         if surprising and not tipped and is_surprising(bounds, ahead, surprising):
             return SURPRISED
+        if surprising and upset is None and math.hypot(*ahead.spin[:2]) > bounds.fastest_turn:
+            return TIPPED  # It is under way, and so must be stopped as well as levelled.
         if upset is None:
             return None
         if upset.righting:
@@ -107,4 +108,4 @@ class UpsetWatch:
         stopped = math.hypot(*ahead.velocity) < STOPPED and upright > _LEVELLED
         if stopped or upset.time_left < 0.0:
             return None
-        return upset._replace(time_left=upset.time_left - self._period)
+        return upset._replace(time_left=upset.time_left - elapsed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -20,6 +21,9 @@ _RADIUS_TOLERANCE = 0.005
 _TIGHT = 1.15
 """The least inradius that is flown, in rest distances."""
 
+_SLOWED_REST, _SLOWEST = 0.6, 3.0
+"""Slowed gains may take this share of the inradius and of the speed; and the most slowing."""
+
 _Size = tuple[float, float]
 """A cluster's inradius and height."""
 
@@ -37,6 +41,8 @@ class Fit:
     low: float
     high: float
     """The heights between which it may hover."""
+    most_slowing: float
+    """The factor by which the gains may be slowed, and still leave room to hover and to move."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +70,15 @@ def fit_room(settings: Settings) -> Tuned:
         raise ConfigError(f"No safe tuning: {cause}. {mends}") from None
     below, above = tuning.vertical_rest
     fits, rest = {}, tuning.rest_distance
+    most_slowing = min(_SLOWED_REST * tuning.speed / (tuning.speed - tuning.top_speed), _SLOWEST)
     for index, (polygon, (radius, height)) in enumerate(zip(polygons, sizes, strict=True)):
         if radius >= _TIGHT * rest and height >= _TIGHT * (below + above):
             depth = rest + min(RECOVERY_DEPTH, 0.5 * (radius - rest))
             hold, core = shapely.buffer(polygon, [-rest, -depth], join_style="mitre")
             low, high = spans[index]
-            fits[index] = Fit(room.clusters[index], tuning, hold, core, low + below, high - above)
+            slowing = max(min(math.sqrt(_SLOWED_REST * radius / rest), most_slowing), 1.0)
+            heights = low + below, high - above
+            fits[index] = Fit(room.clusters[index], tuning, hold, core, *heights, slowing)
     return Tuned(settings, tuning, fits)
 
 

@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter.chain.ladder import Ladder
 from cbf_safety_filter.chain.recursion import Gains
-from cbf_safety_filter.multirotor.sensing.smoothing import Smoothing
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.imbalance import (
     Imbalance,
@@ -25,6 +24,7 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     one_rotors_tilting,
     yawing_per_hover,
 )
+from cbf_safety_filter.multirotor.tuning.imbalance import tuned_inertia_error as tuned_inertia_error
 from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
 from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
@@ -43,7 +43,7 @@ _SLOPES = 0.55, 0.65, 1.0, 1.2
 """k_1 .. k_4, times the dead time."""
 _LEAST_DEAD_PERIODS = 2.5
 """This keeps (k_3 + k_4) * period under one, so that no tick overshoots a barrier."""
-_AGE_SHARE, _DELAY_SHARE, _LAG_SHARE = 0.5, 0.25, 0.2
+_AGE_SHARE, DELAY_SHARE, LAG_SHARE = 0.5, 0.25, 0.2
 """The shares of each that are left as dead time after a prediction with a wrong model."""
 _SHORTEST_DEAD_TIME, _LONGEST_DEAD_TIME = 0.01, 0.1
 """Seconds. Under the first, the slopes only amplify noise; past the second, it reacts too late."""
@@ -99,10 +99,8 @@ _LEAST_POSITION_MARGIN = 0.005
 """Metres kept from every wall even with no noise, for what happens between two ticks."""
 _LEAST_TOP_SPEED = 0.25
 """The share of limits.speed that the margins must leave."""
-_FORCE_BANDWIDTH, _FORCE_BANDWIDTH_RANGE = 0.2, (6.0, 12.0)
-"""The force observer's, times the dead time; and in rad/s, between gusts and noise."""
-_TORQUE_BANDWIDTH, _MOST_TORQUE_BANDWIDTH = 0.06, 4.0
-"""The same for the torque observer. It is slow, or a wrong inertia would be taken for a torque."""
+_QUIET_POSITION, _LONGEST_AVERAGE = 0.02, 0.5
+"""The estimator is counted on to average a position's noise down to these m, over these seconds."""
 
 
 class UntunableError(Exception):
@@ -140,8 +138,8 @@ class Tuning:
     """The angular accelerations that a balanced vehicle has at a hover, in the worst case."""
     snap: float
     """The snap to be had at a hover in every direction, in the worst case and out of balance."""
-    force_bandwidth: float
-    torque_bandwidth: float
+    most_snap: float
+    """The share of that which a rung may ask for."""
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
@@ -214,7 +212,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     acceleration = GRAVITY * math.tan(tilt) * INSCRIBED
     loads = 1.0 - uncertainty.mass_fraction, 1.0 + uncertainty.mass_fraction
     tilting, yawing = (
-        min(pair) / (1.0 + uncertainty.inertia_fraction)
+        min(pair) / (1.0 + tuned_inertia_error(settings))
         for pair in zip(*map(airframe.agility, loads), strict=True)
     )
     sink, rise = GRAVITY * _SINK, GRAVITY * min(_RISE_SHARE * headroom, _MOST_RISE)
@@ -244,7 +242,6 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     response = dead_time + settings.vehicle.motor_time_constant
-    slowest, fastest = _FORCE_BANDWIDTH_RANGE
     tuning = Tuning(
         horizontal=horizontal,
         ladder=ladder,
@@ -264,8 +261,7 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
         tilting=tilting,
         yawing=yawing,
         snap=snap,
-        force_bandwidth=min(max(_FORCE_BANDWIDTH / dead_time, slowest), fastest),
-        torque_bandwidth=min(_TORQUE_BANDWIDTH / dead_time, _MOST_TORQUE_BANDWIDTH),
+        most_snap=most_snap,
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
         motor_trim=uncertainty.motor_mismatch * one_rotors_tilting(airframe),
@@ -298,7 +294,7 @@ def _dead_time(settings: Settings) -> float:
     """Return the period, plus the shares of age, delay and lag that a wrong model leaves."""
     periods = max(1.0 + _AGE_SHARE * settings.uncertainty.state_age_periods, _LEAST_DEAD_PERIODS)
     lag = settings.vehicle.motor_time_constant
-    dead_time = periods / settings.rate + _DELAY_SHARE * settings.delay + _LAG_SHARE * lag
+    dead_time = periods / settings.rate + DELAY_SHARE * settings.delay + LAG_SHARE * lag
     if dead_time > _LONGEST_DEAD_TIME or settings.delay > _LONGEST_DEAD_TIME:
         raise UntunableError(
             f"the filter would react too late with rate {settings.rate:g} Hz, delay "
@@ -348,7 +344,7 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = _SNAP_PER_BANDWIDTH * acceleration * k4 * k4
     # A slope multiplies the noise of its state, which must not use up the next level's cushion.
-    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (Smoothing.of(settings).noise + 1e-9))
+    k1 = min(k1, _POSITION_NOISE_AS_SPEED / (_filtered_position_noise(settings) + 1e-9))
     k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
@@ -358,6 +354,16 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
         snap=snap,
         slopes=(k1, k2, min(k3, k4), k4),
     )
+
+
+def _filtered_position_noise(settings: Settings) -> float:
+    """Return about how much noise the estimator leaves in a position that comes with a velocity."""
+    noise, period = settings.uncertainty.position_noise, 1.0 / settings.rate
+    time = min(0.5 * period * (noise / _QUIET_POSITION) ** 2, _LONGEST_AVERAGE)
+    if time < 2.0 * period:
+        return noise
+    wander = settings.uncertainty.velocity_noise * time
+    return math.hypot(noise, wander) * math.sqrt(0.5 * period / time)
 
 
 def _jerk_bound(shared: Gains, hardest: Gains) -> float:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.compiler import Array1, Array2
-from cbf_safety_filter.multirotor.settings import Settings, Vehicle
+from cbf_safety_filter.multirotor.settings import Settings, Uncertainty, Vehicle
 from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
 _OFFSET_PER_ARM = 0.08
 """The default offset of the mass, in mean arms: a battery strapped on by eye."""
@@ -35,6 +36,21 @@ def asked_imbalance(settings: Settings) -> Imbalance:
         arms = list(map(math.hypot, vehicle.rotor_x, vehicle.rotor_y))
         offset = _OFFSET_PER_ARM * sum(arms) / len(arms)
     return Imbalance(offset, settings.uncertainty.motor_mismatch)
+
+
+def stated_trim(settings: Settings, airframe: Airframe) -> Vector:
+    """Return the most angular acceleration about each axis that the stated imbalance gives."""
+    offset, mismatch = asked_imbalance(settings)
+    jx, jy, _ = settings.vehicle.inertia
+    made_up = mismatch / (1.0 - mismatch) * airframe.hover
+    roll, pitch, yaw = abs(airframe.effects[1:] * made_up).max(axis=1).tolist()
+    both, moment = math.sqrt(2.0), offset * airframe.weight  # One motor turns it about both axes.
+    return max(moment / jx, both * roll), max(moment / jy, both * pitch), yaw
+
+
+def tuned_inertia_error(settings: Settings) -> float:
+    """Return the error that the gains bear for good. A wider one slows them until it is learnt."""
+    return min(settings.uncertainty.inertia_fraction, Uncertainty.inertia_fraction)
 
 
 def bearable_imbalance(settings: Settings, airframe: Airframe, lift: float) -> Imbalance:
@@ -73,7 +89,7 @@ def least_tilting(settings: Settings, airframe: Airframe, imbalance: Imbalance) 
         ]
     )
     per_tilting = np.linalg.norm(thrust_per_tilting(airframe), axis=1) + _TINY
-    return float((spare / per_tilting).min()) / (1.0 + uncertainty.inertia_fraction)
+    return float((spare / per_tilting).min()) / (1.0 + tuned_inertia_error(settings))
 
 
 def one_rotors_tilting(airframe: Airframe) -> float:

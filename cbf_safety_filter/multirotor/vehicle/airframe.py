@@ -35,10 +35,9 @@ class Airframe:
             ]
         )
         """Rows: lift, and the angular acceleration about x, y and z, per newton of each rotor."""
-        mixer = _most_even_inverse(self.effects)
+        self.mixer = mixer = np.ascontiguousarray(_most_even_inverse(self.effects))
+        """Each rotor's thrust per unit of each of those."""
         self._mixer: list[list[float]] = mixer.tolist()
-        self.turning: Array2 = np.ascontiguousarray(mixer[:, 1:])
-        """Each rotor's thrust for one rad/s^2 about each axis."""
         self.gyroscopic = (jy - jz) / jx, (jz - jx) / jy, (jx - jy) / jz
         self.low, self.high = float(vehicle.thrust_min), float(vehicle.thrust_max)
         self.weight = vehicle.mass * GRAVITY
@@ -52,6 +51,12 @@ class Airframe:
         self.most_load = self.high / float(self.hover.max())
         self.least_load = self.low / float(self.hover.min())
         """The thrust with no torque, in weights."""
+
+    def with_effects(self, effects: Array2, mixer: Array2) -> Airframe:
+        """Return this airframe with other torques from its rotors, and the same lift."""
+        twin = object.__new__(Airframe)
+        twin.__dict__.update(self.__dict__, effects=effects, mixer=mixer, _mixer=mixer.tolist())
+        return twin
 
     def agility(self, load: float) -> tuple[float, float]:
         """Return the tilting and the yawing acceleration to be had while lifting ``load`` weights.

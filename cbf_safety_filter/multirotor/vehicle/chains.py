@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable, dot
+from cbf_safety_filter.compiler import Array1, Array2, compilable, dot, kernel
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.model import Disturbance, Model, unforced_spin
 from cbf_safety_filter.multirotor.vehicle.motion import (
     ZERO,
     Doubt,
     Motion,
-    Pair,
+    Vector,
     distance,
     rotor_plane,
     thrust_axis,
@@ -27,10 +27,10 @@ from cbf_safety_filter.multirotor.vehicle.motion import (
 
 # Where each quantity stands in `Chains.states`. Those of the horizontal chain have an x and a y.
 POSITION, VELOCITY, TILT, JERK, WIND = range(0, 10, 2)
-HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP, TRIM = range(10, 16)
+HEIGHT, CLIMB_RATE, YAW_RATE, FLOOR_DROP, TILT_DROP, PACE_DROP, TRIM = range(10, 17)
 # The doubt in the position: in every horizontal direction, in x and y beyond that, and in height.
 # Then that in the horizontal velocity.
-DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, DOUBT_SPEED, ONE = range(16, 22)
+DOUBT, DOUBT_X, DOUBT_Y, DOUBT_Z, DOUBT_SPEED, ONE = range(17, 23)
 STATE_COUNT = ONE + 1
 # Where each chain's input stands: the snap, which has an x and a y, and two accelerations.
 SNAP, VERTICAL, YAW = 0, 2, 3
@@ -58,11 +58,14 @@ def is_upset(motion: Motion) -> bool:
     return upright < _LEAST_UPRIGHT or distance(motion.spin, ZERO) > _TUMBLING
 
 
-@compilable
+@kernel
 def as_chains(
-    model: Model, disturbance: Disturbance, motion: Motion, drops: Pair, doubt: Doubt
-) -> Chains:
-    """Return the chains of a vehicle that is not upset, with the floor and x3's bound lowered."""
+    model: Model, disturbance: Disturbance, motion: Motion, drops: Vector, doubt: Doubt
+) -> tuple[Array1, Array1, Array2]:
+    """Return the fields of ``Chains``, for a vehicle that is not upset.
+
+    ``drops`` lower the floor, the bound on x3, and the pace of the gains, which is otherwise one.
+    """
     (x, y, z), (vx, vy, vz), orientation, (p, q, r) = motion
     bx, by, bz = thrust_axis(orientation)
     (xx, xy, xz), (yx, yy, yz) = rotor_plane(orientation)
@@ -90,7 +93,7 @@ def as_chains(
     trim = (math.hypot(disturbance.trim[0], disturbance.trim[1]),)
     all_round = min(doubt[0], doubt[1])
     doubts = all_round, doubt[0] - all_round, doubt[1] - all_round, doubt[2], doubt[3]
-    return Chains(
+    return (
         np.array(horizontal + disturbance.wind + (z, vz, r) + drops + trim + doubts + (1.0,)),
         np.array(drift),
         dot(np.array(per_acceleration), model.effects),

@@ -1,17 +1,12 @@
-"""The constants of the vehicle's model, and the disturbances that are learnt in flight."""
+"""The model that the barriers fly on, and the disturbances. The estimator learns both."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from cbf_safety_filter.compiler import Array2, compilable
-from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Pair, Vector
-
-_LAG_ON_BOARD = 0.7
-"""The share of the motors' lag that is counted on behind an autopilot. Its rate loop's D term cuts
-the lag of the torque, and a model that lags more than the vehicle makes the filter ring."""
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.vehicle.motion import Pair, Vector
 
 
 class Model(NamedTuple):
@@ -24,18 +19,6 @@ class Model(NamedTuple):
     high: float
     lag: float
     period: float
-
-    @staticmethod
-    def of(settings: Settings, airframe: Airframe) -> Model:
-        share = _LAG_ON_BOARD if settings.output == "rates" else 1.0
-        return Model(
-            airframe.effects,
-            airframe.gyroscopic,
-            airframe.low,
-            airframe.high,
-            share * settings.vehicle.motor_time_constant,
-            1.0 / settings.rate,
-        )
 
 
 class Disturbance(NamedTuple):
@@ -50,9 +33,6 @@ class Disturbance(NamedTuple):
 
     That of an off-centre mass or a weak motor grows with the lift.
     """
-
-
-UNDISTURBED = Disturbance(1.0, (0.0, 0.0), ZERO)
 
 
 @compilable

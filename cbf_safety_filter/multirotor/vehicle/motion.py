@@ -42,14 +42,6 @@ def distance(a: Vector, b: Vector) -> float:
 
 
 @compilable
-def with_spin_clipped(motion: Motion) -> Motion:
-    """Return the motion with its spin clipped: a long prediction of a fast one diverges."""
-    position, velocity, orientation, (p, q, r) = motion
-    spin = clamp(p, -FASTEST, FASTEST), clamp(q, -FASTEST, FASTEST), clamp(r, -FASTEST, FASTEST)
-    return Motion(position, velocity, orientation, spin)
-
-
-@compilable
 def turned(orientation: Quaternion, x: float, y: float, z: float) -> Quaternion:
     """Return the orientation after turning by the body-frame rotation vector (x, y, z)."""
     qx, qy, qz, qw = orientation
@@ -113,12 +105,14 @@ def heading(orientation: Quaternion) -> float:
     return math.atan2(y, x)
 
 
+@compilable
 def to_world(orientation: Quaternion, body: Vector) -> Vector:
     forward, left = rotor_plane(orientation)
     level = added(added(ZERO, forward, body[0]), left, body[1])
     return added(level, thrust_axis(orientation), body[2])
 
 
+@compilable
 def to_body(orientation: Quaternion, world: Vector) -> Vector:
     x, y, z, w = orientation
     return to_world((-x, -y, -z, w), world)

@@ -107,6 +107,9 @@ class Reporter:
         if self._status != "WAITING":
             margins = supervisor.safety.margins()
             values.update((f"margin_{name}", f"{value:.3f}") for name, value in margins.items())
+            for name, learnt in supervisor.safety.estimate._asdict().items():
+                values[f"estimate_{name}"] = _numbers(learnt.value)
+                values[f"estimate_{name}_std"] = _numbers(learnt.std)
         if supervisor.sample is not None:
             values["state_age_ms"] = f"{supervisor.state_age * 1e3:.1f}"
         values["step_time_ms"] = f"{supervisor.step_time * 1e3:.3f}"
@@ -125,3 +128,7 @@ class Reporter:
         message = DiagnosticArray(status=[status])
         message.header.stamp = stamp_at(round(supervisor.timeline.ros_time * 1e9))
         self._publisher.publish(message)
+
+
+def _numbers(value: float | tuple[float, ...]) -> str:
+    return ", ".join(f"{each:.4g}" for each in (value if isinstance(value, tuple) else (value,)))

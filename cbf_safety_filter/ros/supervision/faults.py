@@ -25,6 +25,7 @@ class Fault(Enum):
     NO_STATE = "no state yet"
     CLOCK_PAUSED = "clock paused"
     THRUST_RESERVE = "thrust reserve"
+    MODEL_MISMATCH = "model mismatch"
     IMPOSSIBLE_STATE = "impossible state"
     FROZEN_STATE = "frozen state"
     WRONG_RATES = "angular velocity disagrees with the poses"

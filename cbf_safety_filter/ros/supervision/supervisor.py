@@ -123,7 +123,11 @@ class Supervisor:
         if self._state is None:
             return None
         started = time.perf_counter()
-        result = self._step(self._state, obey) if self.state_fresh else self.safety.descend()
+        result = (
+            self._step(self._state, obey)
+            if self.state_fresh
+            else self.safety.descend(self._elapsed)
+        )
         self.result, self.step_time = result, time.perf_counter() - started
         for finding, cause in result.faults.items():
             self.faults.note(Fault(finding.value), cause)
@@ -181,7 +185,7 @@ class Supervisor:
         except StateError as error:
             self.reject_state(str(error))
             self.state_fresh = False
-            return self.safety.descend()
+            return self.safety.descend(self._elapsed)
 
     def _note_jump(self, cause: str) -> None:
         self._jumped = True

@@ -90,12 +90,6 @@ def is_explained(errors: tuple[float, ...]) -> bool:
     return bool(errors) and min(errors) < _CLEARLY_BETTER * errors[0]
 
 
-def is_in_degrees(given: Vector, true: Vector) -> bool:
-    """Whether body rates that seem to have leapt are right, but for their unit."""
-    read = added(ZERO, given, math.radians(1.0))
-    return distance(read, true) < _CLEARLY_BETTER * math.hypot(*read)
-
-
 def jump_cause(moved: float, turned: float) -> str:
     """For a sample that is this many metres and radians from where the vehicle must be."""
     return (
@@ -114,9 +108,9 @@ def far_cause(position: Vector, outside: Callable[[Vector], float]) -> str:
     return f"the position is {outside(position):.1f} m outside the room; {mend}"
 
 
-def late_cause(lateness: float, delay: float) -> str:
+def late_cause(learnt: float, delay: float) -> str:
     return (
-        f"the vehicle answers {lateness * 1e3:.0f} ms later than the states' age and delay say, "
-        f"which is being allowed for; stamp each state when it is measured, or set delay to "
-        f"{delay + lateness:.3f}"
+        f"the vehicle answers {(learnt - delay) * 1e3:.0f} ms later than the file and the states' "
+        "age say, which is being allowed for; stamp each state when it is measured, and do not "
+        f"smooth it, or if the motors' lag is right, set delay to {learnt:.3f}"
     )

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor.sensing.track import UNKNOWN
 from cbf_safety_filter.multirotor.values import State
 from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion, Vector, clamp
-from cbf_safety_filter.multirotor.vehicle.motors import MEMORY
 
+UNKNOWN: Vector = math.nan, math.nan, math.nan
+"""A part of the twist that was not given. Test for it with ``is``."""
 _FARTHEST = 1e9
 """An absurd but finite position is clipped to this many metres, so that nothing overflows."""
 _SHORTEST_QUATERNION = 1e-6
 """One that is shorter was never set, and its direction is noise."""
 
-Sample = tuple[Motion | None, Vector | None]
-"""A state, or None if it has no orientation; and its position's standard deviations, if given."""
+
+class Sample(NamedTuple):
+    """A ``State`` that has been checked."""
+
+    motion: Motion | None
+    """None if it has no orientation."""
+    age: float
+    position_std: Vector | None
 
 
-def checked(state: State) -> Sample:
+def checked(state: State, age: float) -> Sample:
     """Return the state with a unit quaternion. A part of the twist may be ``UNKNOWN``."""
     position, velocity, (x, y, z, w), spin = _ordinary(state) or (
         _numbers(state, "position", 3, _FARTHEST),
@@ -34,9 +40,11 @@ def checked(state: State) -> Sample:
     if std is not None and min(std := _numbers(state, "position_std", 3, _FARTHEST)) < 0.0:
         raise StateError(f"state.position_std is {std!r}: give metres, none of them negative")
     norm = math.hypot(x, y, z, w)
+    age = seconds("age", age, 0.0, _FARTHEST)
     if norm < _SHORTEST_QUATERNION:
-        return None, std
-    return Motion(position, velocity, (x / norm, y / norm, z / norm, w / norm), spin), std
+        return Sample(None, age, std)
+    orientation = x / norm, y / norm, z / norm, w / norm
+    return Sample(Motion(position, velocity, orientation, spin), age, std)
 
 
 def _rate(state: State, name: str) -> Any:
@@ -56,11 +64,11 @@ def _ordinary(state: Any) -> Any:
     return None
 
 
-def seconds(name: str, value: float, least: float) -> float:
-    """Return a time, held between ``least`` and what the motors' history spans."""
+def seconds(name: str, value: float, least: float, most: float) -> float:
+    """Return a time, held between two bounds."""
     try:
         if math.isfinite(value):
-            return clamp(float(value), least, MEMORY)
+            return clamp(float(value), least, most)
     except (TypeError, OverflowError):
         pass
     raise StateError(f"{name} is {value!r}: give a finite number of seconds")

@@ -1,0 +1,339 @@
+"""The estimator: one update for each step, with a sample or without."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter.multirotor.estimation import causes, history, screening
+from cbf_safety_filter.multirotor.estimation import layout as at
+from cbf_safety_filter.multirotor.estimation.acquisition import FAR_OUTSIDE, SHORT_WAIT, Acquisition
+from cbf_safety_filter.multirotor.estimation.checks import UNKNOWN, Sample
+from cbf_safety_filter.multirotor.estimation.fusion import fuse, restart
+from cbf_safety_filter.multirotor.estimation.gate import Record, sensors_for
+from cbf_safety_filter.multirotor.estimation.history import Applied
+from cbf_safety_filter.multirotor.estimation.kalman import Gaussian, propagate
+from cbf_safety_filter.multirotor.estimation.priors import priors_for, process_for
+from cbf_safety_filter.multirotor.estimation.process import FLYING
+from cbf_safety_filter.multirotor.estimation.state import Context, EstimatorState, Stream
+from cbf_safety_filter.multirotor.findings import Finding
+from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
+from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, added, to_world
+
+_SAME_SAMPLE = 0.25
+"""Periods within which two equal states are one sample, given twice."""
+_LEAST_OVERDUE = 0.04
+"""Seconds of silence that any link has now and then."""
+_USUAL_IMBALANCE = 0.5
+"""The share of the stated imbalance that is expected of a vehicle first seen in the air. All of it
+would turn the first samples' noise into torque. The test on the scores finds more at once."""
+_UNSURE_TILT = 0.01
+"""Radians of deviation at which the barriers' margin on tilt is used up."""
+_UNKNOWN_RATE = 1.0
+"""In m/s and rad/s: the deviation of a first twist that is not given, if the vehicle may fly."""
+
+
+class Estimator:
+    """The constants of the estimator. It remembers nothing: the ``EstimatorState`` does."""
+
+    def __init__(self, settings: Settings, airframe: Airframe, stated_bias: Vector) -> None:
+        self.process = process_for(settings, airframe)
+        self.priors = priors_for(settings, airframe, stated_bias)
+        self._sensors, self._period = sensors_for(settings), 1.0 / settings.rate
+        self.acquisition = Acquisition(settings, self._sensors)
+        self._same, self._idle = _SAME_SAMPLE * self._period, airframe.idle
+        self._timeout = settings.state_timeout + 0.5 * self._period
+        usual = (settings.uncertainty.state_age_periods + 1.0) * self._period
+        self.overdue = max(usual, _LEAST_OVERDUE) + self._same
+        """Seconds of silence after which a gap is no longer the stream's own rhythm."""
+        self._on_board = settings.output == "rates"
+        self._unsure_tilt = self._sensors[1].noise ** 2 + _UNSURE_TILT**2
+        x, y, z = map(float, settings.vehicle.sensor_offset)
+        self.sensor_offset = x, y, z
+
+    def initial(self) -> EstimatorState:
+        """Return the state of an estimator that has seen nothing."""
+        mean = np.concatenate(
+            (
+                self.priors.mean,
+                (0.0, 0.0, 0.0, 1.0),
+                np.zeros(at.ROTOR_SPEEDS - at.RECENT_RATES),
+                np.sqrt(self._idle),
+            )
+        )
+        sums, covariance = np.zeros((2, at.SIZE)), np.diag(self.priors.deviation**2)
+        gaussian = Gaussian(mean, covariance, sums, sums, self.priors.first_levels)
+        return EstimatorState(gaussian, history.always(Applied(self._idle), self._period))
+
+    def is_lost(self, state: EstimatorState) -> bool:
+        """Whether too long has gone by since a sample, or one part of its pose, was believed."""
+        position, _, attitude, _ = state.stream.records
+        unfused = max(position.unfused_for, attitude.unfused_for)
+        return max(state.stream.staleness, unfused - screening.RESET_TIME) > self._timeout
+
+    def is_guessing(self, state: EstimatorState) -> bool:
+        """Whether the position has long been refused, or the tilt has become unsure in a gap."""
+        tilt = state.gaussian.covariance.item(at.ATTITUDE, at.ATTITUDE)
+        unplaced = state.stream.records[0].unfused_for > self.overdue
+        return unplaced or (state.stream.staleness > self.overdue and tilt > self._unsure_tilt)
+
+    def drift(self, state: EstimatorState) -> Vector:
+        """Return how fast the position moves apart from the measured velocity."""
+        return at.vector_at(state.gaussian.mean, at.DRIFT)
+
+    def announce_reset(self, state: EstimatorState) -> EstimatorState:
+        """Return the state that believes the next sample, wherever that is."""
+        return state._replace(stream=state.stream._replace(announced=True))
+
+    def carried_over(self, state: EstimatorState, old: Estimator) -> EstimatorState:
+        """Go on from an estimator for other settings. A value that has been changed is believed."""
+        was, now = old.priors.mean, self.priors.mean
+        changes = {
+            (at.EFFECTIVENESS, at.LOG_LAG): (old.process.effects != self.process.effects)[1:].any(),
+            (at.LOG_LAG, at.DELAY): was[at.LOG_LAG] != now[at.LOG_LAG],
+            (at.DELAY, at.LOG_GAIN): was[at.DELAY] != now[at.DELAY],
+            (at.LOG_GAIN, at.SIZE): old.process.rate_times != self.process.rate_times,
+        }
+        gaussian = state.gaussian
+        for states, changed in changes.items():
+            if changed or not state.stream.believed:
+                gaussian = self._forget(gaussian, slice(*states))
+        scale = gaussian.mean[at.THRUST_SCALE] * old.process.effects[0, 0]
+        state = self.with_mean(
+            state._replace(gaussian=gaussian), at.THRUST_SCALE, scale / self.process.effects[0, 0]
+        )
+        return state if old.sensor_offset == self.sensor_offset else self.announce_reset(state)
+
+    def update(
+        self,
+        state: EstimatorState,
+        applied: Applied,
+        elapsed: float,
+        sample: Sample | None,
+        context: Context,
+    ) -> EstimatorState:
+        """Let a command act for ``elapsed`` seconds, and then take in a sample if there is one."""
+        stream = state.stream
+        stream = Stream(
+            stream.sample,
+            stream.age + elapsed,
+            stream.latency,
+            stream.staleness + elapsed,
+            *stream[4:],
+        )
+        commands = history.followed_by(state.history, applied, elapsed)
+        state = EstimatorState(state.gaussian, commands, state.age + elapsed, stream)
+        if sample is not None:
+            state = self._take(state, sample, context)
+        # In a gap the estimate moves on, but stays old enough for the next sample to be fused.
+        oldest = state.stream.latency + self.overdue
+        if state.stream.believed and state.age > oldest:
+            state = self._propagated(state, oldest, context)
+        return state
+
+    def in_mid_air(self, state: EstimatorState, thrusts: Array1) -> EstimatorState:
+        """Return the state of a vehicle that has been flying, on about these thrusts."""
+        mean, covariance = state.gaussian.mean.copy(), state.gaussian.covariance.copy()
+        mean[at.ROTOR_SPEEDS :] = np.sqrt(thrusts)
+        for axis, doubt in enumerate(self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]):
+            for first in (at.ROTORS + 1, at.TORQUE_BIAS, *[at.INTEGRAL] * self._on_board):
+                covariance[first + axis, first + axis] = (_USUAL_IMBALANCE * doubt) ** 2
+        gaussian = state.gaussian._replace(mean=mean, covariance=covariance)
+        commands = history.always(Applied(thrusts, guessed=True), self._period)
+        return state._replace(gaussian=gaussian, history=commands)
+
+    def with_disturbances_forgotten(self, state: EstimatorState, bias: Vector) -> EstimatorState:
+        """Return the state in which the disturbances are unknown, with a guess at the bias."""
+        gaussian = self._forget(state.gaussian, slice(at.INTEGRAL, at.VEHICLE))
+        gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = bias
+        return state._replace(gaussian=gaussian)
+
+    def without_doubtful_bias(self, state: EstimatorState) -> EstimatorState:
+        """Return the state less any torque bias that is too small to tell from none.
+
+        With no sample to correct it, one rad/s^2 too much is 30 degrees in a second.
+        """
+        mean, covariance, biases = state.gaussian.mean, state.gaussian.covariance, []
+        for axis in range(3):
+            both = [at.TORQUE_BIAS + axis, at.INTEGRAL + axis]
+            net, variance = mean[both].sum(), covariance[np.ix_(both, both)].sum()
+            biases.append(mean[both[0]] - net * variance**2 / (variance**2 + net**4))
+        return self.with_mean(state, at.TORQUE_BIAS, *biases)
+
+    def with_mean(self, state: EstimatorState, first: int, *values: float) -> EstimatorState:
+        """Return the state with part of its mean moved to a bound that it must keep."""
+        mean = state.gaussian.mean.copy()
+        mean[first : first + len(values)] = values
+        return state._replace(gaussian=Gaussian(mean, *state.gaussian[1:]))
+
+    def _forget(self, gaussian: Gaussian, states: slice) -> Gaussian:
+        mean, covariance, sums, chance, levels = (each.copy() for each in gaussian)
+        mean[states], sums[:, states] = self.priors.mean[states], 0.0
+        levels[states] = self.priors.first_levels[states]
+        covariance[states] = covariance[:, states] = 0.0
+        covariance[states, states] = np.diag(self.priors.deviation[states] ** 2)
+        return Gaussian(mean, covariance, sums, chance, levels)
+
+    def _propagated(self, state: EstimatorState, age: float, context: Context) -> EstimatorState:
+        gaussian, stream = state.gaussian, state.stream
+        position, velocity, attitude, rates = stream.records
+        sound = (
+            stream.lively and context.dated and not (position.unfused_for or attitude.unfused_for)
+        )
+        mean, covariance = propagate(
+            self.process,
+            self.priors,
+            gaussian,
+            state.history,
+            (min(state.age, age + history.LONGEST_STEP), age),
+            context.contact,
+            sound,
+            (velocity.fused, rates.fused),
+        )
+        gaussian = Gaussian(mean, covariance, *gaussian[2:])
+        return EstimatorState(gaussian, state.history, age, stream, state.was_reset)
+
+    def _take(self, state: EstimatorState, given: Sample, context: Context) -> EstimatorState:
+        stream, (sample, age, std) = state.stream, given
+        if sample is None:
+            return _doubted(state, Finding.IMPOSSIBLE_STATE, causes.NULL_ORIENTATION)
+        if not stream.believed:
+            return self._acquire(state, sample, age, context)
+        if age > self._timeout:
+            return state._replace(stream=stream._replace(staleness=max(stream.staleness, age)))
+        span, last = stream.age - age, stream.sample
+        assert last is not None
+        if (span < self._same and sample == last) or age > state.age + 2.0 * self._same:
+            return state
+        span = max(span, self._same)
+        state = self._propagated(state, min(age, state.age), context)._replace(age=age)
+        lively = stream.lively or sample[::2] != last[::2]
+        centred, last = self._at_centre(sample, state), self._at_centre(last, state)
+        sensors = self._sensors
+        if std:
+            sensors = sensors[0]._replace(step=sensors[0].step + max(std)), sensors[1]
+        pairs = screening.compare(sensors, state.gaussian, last, centred)
+        flying = context.contact == FLYING and lively and not stream.announced
+        if flying and screening.seems_frozen(pairs, span, stream.frozen):
+            state = state._replace(stream=stream._replace(frozen=True))
+            overdue = span > self.overdue or stream.findings
+            return _doubted(state, Finding.FROZEN_STATE, causes.FROZEN) if overdue else state
+
+        before = stream._replace(sample=last, lively=lively)
+        verdict = screening.judge(self.acquisition, before, centred, pairs, span, context)
+        position, _, attitude, _ = verdict.records
+        if stream.believed == 1 and not (position.fused and attitude.fused):
+            # There is no reason to prefer the first sample to the second.
+            state = state._replace(stream=Stream(sample, age), was_reset=True)
+            if context.asked_to_fly and self.acquisition.outside(sample.position) < FAR_OUTSIDE:
+                return self._begin(state, sample, age, context)
+            return _doubted(state, Finding.IMPOSSIBLE_STATE, self.acquisition.refusal(sample))
+
+        jumped = any(verdict.resets)
+        gaussian, believed = state.gaussian, position.fused or attitude.fused
+        for index, (was, now) in enumerate(
+            zip(stream.twist_checks, verdict.twist_checks, strict=True)
+        ):
+            if now.owed and not was.owed:
+                gaussian = self._without_twist(gaussian, pairs[index], index, span)
+                resets = [*verdict.resets[: 2 * index], True, *verdict.resets[2 * index + 1 :]]
+                verdict = verdict._replace(resets=tuple(resets))
+        if believed:
+            gaussian = fuse(
+                self.process,
+                self.priors,
+                gaussian,
+                pairs,
+                stream.records,
+                verdict,
+                span,
+                context.dated,
+            )
+        staleness = age if believed else stream.staleness
+        stream = Stream(
+            sample,
+            age,
+            age,
+            staleness,
+            2,
+            lively,
+            False,
+            False,
+            verdict.records,
+            verdict.twist_checks,
+            verdict.findings,
+        )
+        was_reset = jumped and lively
+        return EstimatorState(gaussian, state.history, age, stream, was_reset)
+
+    def _without_twist(
+        self, gaussian: Gaussian, pair: screening.Pair, index: int, span: float
+    ) -> Gaussian:
+        """Take back what a twist that has been found wrong may have taught."""
+        taught = slice(at.TORQUE_BIAS, at.SIZE) if index else slice(at.DRIFT, at.TORQUE_BIAS)
+        bias = at.vector_at(gaussian.mean, at.TORQUE_BIAS)
+        gaussian = self._forget(gaussian, taught)
+        most = self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]
+        gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = np.clip(bias, -most, most) if index else bias
+        first, noise = 6 * index + 3, 2.0 * (pair.sensor.noise / span) ** 2
+        if noise < _UNKNOWN_RATE**2:
+            gaussian.mean[first : first + 3] = added(ZERO, pair.moved, 1.0 / span)
+        restart(gaussian.covariance, first, min(noise, _UNKNOWN_RATE**2) + _UNKNOWN_RATE**2)
+        return gaussian
+
+    def _acquire(
+        self, state: EstimatorState, sample: Motion, age: float, context: Context
+    ) -> EstimatorState:
+        """Believe a first sample, or wait until it has been borne out."""
+        stream, acquisition, lasted = state.stream, self.acquisition, 0.0
+        if stream.sample is None:
+            if acquisition.is_plausible(sample, asked_to_fly=context.asked_to_fly):
+                return self._begin(state, sample, age, context)
+        elif (span := stream.age - age) < self._same and sample == stream.sample:
+            return state
+        elif acquisition.supports(stream.sample, sample, span := max(span, self._same)):
+            lasted = stream.records[0].refused_for + span
+            if lasted > SHORT_WAIT:
+                return self._begin(state, sample, age, context)
+        records = Record(refused_for=lasted), *stream.records[1:]
+        state = state._replace(stream=Stream(sample, age, records=records))
+        return _doubted(state, Finding.IMPOSSIBLE_STATE, acquisition.refusal(sample))
+
+    def _begin(
+        self, state: EstimatorState, sample: Motion, age: float, context: Context
+    ) -> EstimatorState:
+        """Start the motion from a sample. What has been learnt of the vehicle stays."""
+        gaussian = self._forget(state.gaussian, slice(0, at.VEHICLE))
+        state = state._replace(gaussian=gaussian, age=min(age, history.LONGEST_STEP))
+        centred = self._at_centre(sample, state)
+        records: list[Record] = []
+        gaussian.mean[: at.VELOCITY] = centred.position
+        gaussian.mean[at.QUATERNION : at.RECENT_RATES] = centred.orientation
+        for first, sensor, twist in zip((0, 6), self._sensors, centred[1::2], strict=True):
+            given, unknown = twist is not UNKNOWN, _UNKNOWN_RATE * context.asked_to_fly
+            gaussian.mean[first + 3 : first + 6] = twist if given else ZERO
+            restart(gaussian.covariance, first, sensor.noise**2)
+            restart(gaussian.covariance, first + 3, (sensor.rate_noise if given else unknown) ** 2)
+            records += Record(fused=True), Record(fused=given)
+        latency = min(age, self._timeout)
+        return state._replace(stream=Stream(sample, age, latency, age, 1, records=tuple(records)))
+
+    def _at_centre(self, sample: Motion, state: EstimatorState) -> Motion:
+        """Move a sample from the point that is measured to the centre of mass."""
+        if self.sensor_offset == ZERO:
+            return sample
+        position, velocity, orientation, spin = sample
+        if spin is UNKNOWN or state.stream.twist_checks[1].owed:
+            spin = at.vector_at(state.gaussian.mean, at.RATES)
+        if velocity is not UNKNOWN and velocity != ZERO:  # Zeros are likely to be a blank.
+            (p, q, r), (x, y, z) = spin, self.sensor_offset
+            swing = q * z - r * y, r * x - p * z, p * y - q * x
+            velocity = added(velocity, to_world(orientation, swing), -1.0)
+        position = added(position, to_world(orientation, self.sensor_offset), -1.0)
+        return Motion(position, velocity, orientation, sample.spin)
+
+
+def _doubted(state: EstimatorState, finding: Finding, cause: str) -> EstimatorState:
+    stream = state.stream
+    return state._replace(stream=stream._replace(findings={**stream.findings, finding: cause}))

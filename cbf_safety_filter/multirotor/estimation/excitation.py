@@ -1,0 +1,71 @@
+"""Says what the recent flight can show of the vehicle.
+
+A controller feeds the sensor's noise back into the rotors. The innovations hold that same noise,
+so a vehicle that learnt from them in a hover would seem ever lighter and quicker. And while its
+torques change quickly, a vehicle that is late looks like one that is weak, or wrongly wired.
+"""
+
+from __future__ import annotations
+
+import math
+
+from cbf_safety_filter.compiler import Array1, compilable, floats
+from cbf_safety_filter.multirotor.estimation import layout as at
+from cbf_safety_filter.multirotor.estimation.layout import vector_at
+from cbf_safety_filter.multirotor.estimation.noise import authority, net_turning
+from cbf_safety_filter.multirotor.estimation.process import Process, Stride
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.vehicle.motion import added
+
+Excited = tuple[bool, bool, bool, bool]
+"""The lift, the roll, the pitch and the yaw."""
+NOT_EXCITED: Excited = False, False, False, False
+_RECENT_TIME = 1.0
+"""Seconds over which the body rates are averaged, and for which a manoeuvre is remembered."""
+_SIGMAS, _FEEDBACK_GAIN = 2.5, 10.0
+"""A body rate must leave that average by so many deviations of its noise. Or the rotors must give
+more than a rate loop of this gain, in 1/s, would make of that much noise."""
+_BRISK_LIFT, _BRISK_TURN = 0.05 * GRAVITY, 0.02
+"""A change of lift that is still to come, and a share of the authority, that are not calm."""
+_LONGEST_LATENESS = 0.05
+"""Seconds by which a vehicle may be later than its file says."""
+
+
+@compilable
+def excitation(process: Process, rate_noise: float, stride: Stride, h: float) -> Excited:
+    """Return which axes are excited, and bring the timers in the stride's mean up to date."""
+    mean, least = stride.after, _SIGMAS * rate_noise
+    recent, turning = vector_at(mean, at.RECENT_RATES), net_turning(process, mean, stride)
+    swing = added(vector_at(mean, at.RATES), recent, -1.0)
+    mean[at.RECENT_RATES : at.EXCITED_FOR] = added(recent, swing, h / (h + _RECENT_TIME))
+    left = mean[at.EXCITED_FOR : at.CALM_FOR]
+    left -= h
+    if abs(mean[at.ROTORS]) * math.exp(mean[at.LOG_LAG]) > _BRISK_LIFT:
+        left[0] = _RECENT_TIME
+    mean[at.CALM_FOR] += h
+    for axis in range(3):
+        if max(abs(swing[axis]), abs(turning[axis]) / _FEEDBACK_GAIN) > least:
+            left[1 + axis] = _RECENT_TIME
+        steady, way = mean[at.STEADY_FOR + axis], math.copysign(h, turning[axis])
+        brisk = abs(turning[axis]) > _BRISK_TURN * authority(process, mean, axis)
+        mean[at.STEADY_FOR + axis] = brisk * (way + steady * (steady * way > 0.0))
+        if brisk and axis < 2:
+            mean[at.CALM_FOR] = 0.0
+    lift, roll, pitch, yaw = floats(left)
+    return lift > 0.0, roll > 0.0, pitch > 0.0, yaw > 0.0
+
+
+@compilable
+def is_calm(mean: Array1) -> bool:
+    """Whether the torques have been so small of late that an error in their timing is nothing."""
+    return bool(mean[at.CALM_FOR] > _RECENT_TIME)
+
+
+@compilable
+def is_steady(mean: Array1, state: int) -> bool:
+    """Whether the torque that a state acts on has kept its sign for longer than any lateness."""
+    roll, pitch, yaw = vector_at(mean, at.STEADY_FOR)
+    steady = max(abs(roll), abs(pitch))
+    if state < at.GYROSCOPIC:
+        steady = abs((roll, pitch, yaw)[(state - at.EFFECTIVENESS) % 3])
+    return steady > _LONGEST_LATENESS

@@ -1,0 +1,55 @@
+"""All that the estimator remembers, as one value. Its arrays are never written to."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.compiler import Array2
+from cbf_safety_filter.multirotor.estimation.gate import Record
+from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
+from cbf_safety_filter.multirotor.estimation.twist_check import TwistCheck
+from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
+from cbf_safety_filter.multirotor.vehicle.motion import Motion
+
+
+class Stream(NamedTuple):
+    """What is known of the samples, whether or not they were believed."""
+
+    sample: Motion | None = None
+    age: float = 0.0
+    latency: float = 0.0
+    """The last sample, its age now, and its age when it came."""
+    staleness: float = math.inf
+    """The age of the newest sample that was believed."""
+    believed: int = 0
+    """How many have been, up to two. Until the second, the first may be the wrong one."""
+    lively: bool = False
+    """The pose has changed at some time, so that it means something when it repeats."""
+    frozen: bool = False
+    announced: bool = False
+    """The source has said that it was reset."""
+    records: tuple[Record, ...] = (Record(),) * 4
+    """For the position, the velocity, the attitude and the body rates."""
+    twist_checks: tuple[TwistCheck, ...] = (TwistCheck(),) * 2
+    findings: Findings = NONE_FOUND
+
+
+class EstimatorState(NamedTuple):
+    gaussian: Gaussian
+    history: Array2
+    age: float = 0.0
+    """Of the motion in the mean, in seconds."""
+    stream: Stream = Stream()
+    was_reset: bool = False
+    """On this step, the estimated motion has not come from the last by flying."""
+
+
+class Context(NamedTuple):
+    """What the rest of the filter knows."""
+
+    contact: int
+    """As in ``process``."""
+    asked_to_fly: bool
+    dated: bool
+    """Whether the ages keep pace with the vehicle's own time."""

@@ -1,1 +1,0 @@
-"""What the filter makes of the measured state."""
