@@ -30,17 +30,19 @@ PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
     "$$HOME"/.local/share/uv/python/cpython-3.10*/bin/python3; do \
   "$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null \
     && echo "$$python" && break; done)
-# These take a third of the time, and fly code that the other tests fly too.
-LONGEST := test_chain_theorems or test_campaign_slice or test_a_flight_keeps_to_the_room \
-  or test_a_tour_of_a_seeded_room or test_a_column_is_touched
+# These take most of the time, and fly code that the other tests fly too.
+LONGEST := test_chain_theorems or test_campaign_slice or test_fair_trial or test_named_faults \
+  or test_a_flight_keeps_to_the_room or test_a_tour_of_a_seeded_room
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OPENBLAS_NUM_THREADS := 1
 
-# With a Python 3.10, the oldest libraries' tests fly all of the filter uncompiled.
-UNCOMPILED := $(if $(PYTHON310),$(patsubst %,test/multirotor/test_%.py,\
-  recorded_flights step_contract structure projection),test/multirotor)
+# These tests of the filter also run uncompiled, and on the oldest libraries.
+UNCOMPILED := $(patsubst %,test/multirotor/test_%.py,\
+  recorded_flights step_contract structure projection)
+OLDEST_TESTS := $(UNCOMPILED) test/multirotor/test_tuner.py \
+  $(addprefix test/,chain cli compiler config released room sim start_up)
 
 .PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench campaign
 ifndef SIDE_BY_SIDE
@@ -70,8 +72,7 @@ test-oldest:
 # PYTHONPATH is replaced, so that nothing sourced can hide the old libraries.
 .PHONY: $(OLDEST)/tests
 $(OLDEST)/tests: $(OLDEST)/.ready
-	PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python $(PYTEST) \
-	  --ignore test/ros --ignore test/launch -k 'not ($(LONGEST))'
+	PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python $(PYTEST) $(OLDEST_TESTS) -k 'not ($(LONGEST))'
 
 $(OLDEST)/.ready: cbf_safety_filter/versions.py pyproject.toml
 	@echo "Installing the oldest supported libraries into $(@D) ..."
