@@ -54,6 +54,15 @@ def answer(safety, call, row):
     return safety, safety.step(state, None if call == "silence" else row[14:], row[13])
 
 
+def note_flown(safety, thrusts):
+    """The recorded states followed from these thrusts.
+
+    A filter that took its own for flown would learn from their last bits, and drift apart.
+    """
+    memory = safety._memory
+    safety._memory = memory._replace(applied=memory.applied._replace(thrusts=thrusts))
+
+
 def load():
     """Return the recorded flights by name."""
     with np.load(FILE) as file:
@@ -120,10 +129,12 @@ def _fly(config, pilot, start, duration, calls, conditions, seed):
         call = schedule.get(tick, "step")
         row *= call != "descend"
         safety, result = answer(safety, call, (row * INPUT_UNIT).tolist())
+        thrusts = np.rint(result.thrusts / THRUST_UNIT)
+        note_flown(safety, thrusts * THRUST_UNIT)
         plant.command(result.thrusts)
         plant.advance()
         codes = CALLS.index(call), STATUSES.index(result.status)
-        yield codes, row, np.rint(result.thrusts / THRUST_UNIT)
+        yield codes, row, thrusts
 
 
 def record():

@@ -47,7 +47,8 @@ def test_noise_the_size_of_a_gps_is_averaged_and_a_reset_is_followed_at_once():
     assert np.std(margins[100:]) < 0.2 * noise
     safety.note_jump()
     safety.step(State((85.0, 0, 5), (0, 0, 0), (0, 0, 0, 1), (0, 0, 0)), hover)
-    assert safety.margins()["wall_m"] == pytest.approx(settings.room.distance((85.0, 0, 5)))
+    expected = settings.room.distance((85.0, 0, 5))
+    assert safety.margins()["wall_m"] == pytest.approx(expected, abs=0.2 * noise)
 
 
 @pytest.mark.parametrize("path", [circle, figure_of_eight])

@@ -19,8 +19,9 @@ def test_the_recording_holds_every_status_and_every_call():
 def test_a_recorded_flight_gets_the_recorded_answers(name):
     flight, results = FLIGHTS[name], []
     safety = SafetyFilter(config_from_parameters(flight.parameters))
-    for call, row in zip(flight.calls, flight.inputs.tolist(), strict=True):
+    for call, row, flown in zip(flight.calls, flight.inputs.tolist(), flight.thrusts, strict=True):
         safety, result = recording.answer(safety, call, row)
+        recording.note_flown(safety, flown.copy())
         results.append(result)
     assert [result.status for result in results] == flight.statuses
     assert np.abs([result.thrusts for result in results] - flight.thrusts).max() < 1e-3

@@ -9,6 +9,7 @@ from cbf_safety_filter.multirotor.estimation import causes, history, screening
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.acquisition import FAR_OUTSIDE, SHORT_WAIT, Acquisition
 from cbf_safety_filter.multirotor.estimation.checks import UNKNOWN, Sample
+from cbf_safety_filter.multirotor.estimation.excitation import note_rate_noise, rate_noise
 from cbf_safety_filter.multirotor.estimation.fusion import fuse, restart
 from cbf_safety_filter.multirotor.estimation.gate import Record, sensors_for
 from cbf_safety_filter.multirotor.estimation.history import Applied
@@ -73,10 +74,14 @@ class Estimator:
         return max(state.stream.staleness, unfused - screening.RESET_TIME) > self._timeout
 
     def is_guessing(self, state: EstimatorState) -> bool:
-        """Whether the position has long been refused, or the tilt has become unsure in a gap."""
-        tilt = state.gaussian.covariance.item(at.ATTITUDE, at.ATTITUDE)
+        """Whether the position has long been refused, or the pose has become unsure in a gap."""
+        variances = state.gaussian.covariance.diagonal()
+        unsure = (
+            variances[at.ATTITUDE] > self._unsure_tilt
+            or variances[at.POSITION] > self._sensors[0].noise ** 2
+        )
         unplaced = state.stream.records[0].unfused_for > self.overdue
-        return unplaced or (state.stream.staleness > self.overdue and tilt > self._unsure_tilt)
+        return unplaced or (state.stream.staleness > self.overdue and bool(unsure))
 
     def drift(self, state: EstimatorState) -> Vector:
         """Return how fast the position moves apart from the measured velocity."""
@@ -209,10 +214,14 @@ class Estimator:
         span = max(span, self._same)
         state = self._propagated(state, min(age, state.age), context)._replace(age=age)
         lively = stream.lively or sample[::2] != last[::2]
+        if not lively and sample.velocity not in (UNKNOWN, ZERO):
+            # A pose that has never moved is no evidence against a velocity.
+            return self._begin(state, sample, age, context)
         centred, last = self._at_centre(sample, state), self._at_centre(last, state)
-        sensors = self._sensors
-        if std:
-            sensors = sensors[0]._replace(step=sensors[0].step + max(std)), sensors[1]
+        linear, angular = self._sensors
+        noise = rate_noise(state.gaussian.mean, angular.rate_noise)
+        linear = linear._replace(step=linear.step + max(std or ZERO))
+        sensors = linear, angular._replace(rate_noise=noise)
         pairs = screening.compare(sensors, state.gaussian, last, centred)
         flying = context.contact == FLYING and lively and not stream.announced
         if flying and screening.seems_frozen(pairs, span, stream.frozen):
@@ -250,6 +259,8 @@ class Estimator:
                 span,
                 context.dated,
             )
+            if flying:
+                note_rate_noise(gaussian.mean, verdict.records[3], noise, span)
         staleness = age if believed else stream.staleness
         stream = Stream(
             sample,

@@ -11,30 +11,55 @@ import math
 
 from cbf_safety_filter.compiler import Array1, compilable, floats
 from cbf_safety_filter.multirotor.estimation import layout as at
+from cbf_safety_filter.multirotor.estimation.gate import GATE, Record
 from cbf_safety_filter.multirotor.estimation.layout import vector_at
 from cbf_safety_filter.multirotor.estimation.noise import authority, net_turning
 from cbf_safety_filter.multirotor.estimation.process import Process, Stride
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.motion import added
+from cbf_safety_filter.multirotor.vehicle.motion import added, length
 
 Excited = tuple[bool, bool, bool, bool]
 """The lift, the roll, the pitch and the yaw."""
 NOT_EXCITED: Excited = False, False, False, False
 _RECENT_TIME = 1.0
 """Seconds over which the body rates are averaged, and for which a manoeuvre is remembered."""
-_SIGMAS, _FEEDBACK_GAIN = 2.5, 10.0
+_SIGMAS, _FEEDBACK_GAIN = 3.5, 25.0
 """A body rate must leave that average by so many deviations of its noise. Or the rotors must give
 more than a rate loop of this gain, in 1/s, would make of that much noise."""
 _BRISK_LIFT, _BRISK_TURN = 0.05 * GRAVITY, 0.02
 """A change of lift that is still to come, and a share of the authority, that are not calm."""
+_SLOW_TURN = 5.0
+"""Deviations of the noise within which a body rate is slow."""
 _LONGEST_LATENESS = 0.05
 """Seconds by which a vehicle may be later than its file says."""
 
 
 @compilable
-def excitation(process: Process, rate_noise: float, stride: Stride, h: float) -> Excited:
+def rate_noise(mean: Array1, stated: float) -> float:
+    """Return the deviation of a measured body rate: as stated, or as calm flight has shown it."""
+    return max(math.sqrt(max(mean[at.RATE_VARIANCE], 0.0)), stated)
+
+
+def note_rate_noise(mean: Array1, rates: Record, assumed: float, span: float) -> None:
+    """Average the part of the rates' innovations that the estimate's own variance does not explain.
+
+    Noise that is understated would pass for a manoeuvre. Only a slow turn is heard, since in a
+    quick one the model's errors would pass for noise.
+    """
+    if rates.fused and length(vector_at(mean, at.RATES)) < _SLOW_TURN * assumed:
+        excess = (
+            min(length(rates.innovation) ** 2, GATE * max(rates.variance)) - sum(rates.variance)
+        ) / 3.0
+        variance = mean[at.RATE_VARIANCE] or assumed**2
+        mean[at.RATE_VARIANCE] = variance + span / (span + _RECENT_TIME) * (
+            assumed**2 + excess - variance
+        )
+
+
+@compilable
+def excitation(process: Process, stated_noise: float, stride: Stride, h: float) -> Excited:
     """Return which axes are excited, and bring the timers in the stride's mean up to date."""
-    mean, least = stride.after, _SIGMAS * rate_noise
+    mean, least = stride.after, _SIGMAS * rate_noise(stride.after, stated_noise)
     recent, turning = vector_at(mean, at.RECENT_RATES), net_turning(process, mean, stride)
     swing = added(vector_at(mean, at.RATES), recent, -1.0)
     mean[at.RECENT_RATES : at.EXCITED_FOR] = added(recent, swing, h / (h + _RECENT_TIME))

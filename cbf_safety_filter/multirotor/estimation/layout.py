@@ -31,13 +31,14 @@ SIZE = ALIGNMENT + 2
 
 # The mean ends with the attitude and the rotors' speeds, of which ATTITUDE and ROTORS are the
 # errors. In their places it has zeros, and how fast the rotors' accelerations are changing.
-# Between the two are the timers of `excitation`, and the last command to a rate loop on board.
+# Between the two are what `excitation` keeps, and the last command to a rate loop on board.
 QUATERNION = SIZE
 RECENT_RATES = QUATERNION + 4
 EXCITED_FOR = RECENT_RATES + 3
 CALM_FOR = EXCITED_FOR + 4
 STEADY_FOR = CALM_FOR + 1
-SENT_RATES = STEADY_FOR + 3
+RATE_VARIANCE = STEADY_FOR + 3
+SENT_RATES = RATE_VARIANCE + 1
 ON_BOARD = SENT_RATES + 3
 ROTOR_SPEEDS = ON_BOARD + 1
 
