@@ -29,6 +29,8 @@ _LEAST_OVERDUE = 0.04
 _USUAL_IMBALANCE = 0.5
 """The share of the stated imbalance that is expected of a vehicle first seen in the air. All of it
 would turn the first samples' noise into torque. The test on the scores finds more at once."""
+_UNSURE_POSITION = 0.02
+"""Metres of deviation, beyond the sensor's own, that the margins are not meant to cover."""
 _UNSURE_TILT = 0.01
 """Radians of deviation at which the barriers' margin on tilt is used up."""
 _UNKNOWN_RATE = 1.0
@@ -49,6 +51,7 @@ class Estimator:
         self.overdue = max(usual, _LEAST_OVERDUE) + self._same
         """Seconds of silence after which a gap is no longer the stream's own rhythm."""
         self._on_board = settings.output == "rates"
+        self._unsure_position = self._sensors[0].noise ** 2 + _UNSURE_POSITION**2
         self._unsure_tilt = self._sensors[1].noise ** 2 + _UNSURE_TILT**2
         x, y, z = map(float, settings.vehicle.sensor_offset)
         self.sensor_offset = x, y, z
@@ -78,7 +81,7 @@ class Estimator:
         variances = state.gaussian.covariance.diagonal()
         unsure = (
             variances[at.ATTITUDE] > self._unsure_tilt
-            or variances[at.POSITION] > self._sensors[0].noise ** 2
+            or variances[at.POSITION] > self._unsure_position
         )
         unplaced = state.stream.records[0].unfused_for > self.overdue
         return unplaced or (state.stream.staleness > self.overdue and bool(unsure))

@@ -14,7 +14,7 @@ from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.gate import GATE, Record
 from cbf_safety_filter.multirotor.estimation.layout import vector_at
 from cbf_safety_filter.multirotor.estimation.noise import authority, net_turning
-from cbf_safety_filter.multirotor.estimation.process import Process, Stride
+from cbf_safety_filter.multirotor.estimation.process import SAME_TIME, Process, Stride
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.vehicle.motion import added, length
 
@@ -23,13 +23,13 @@ Excited = tuple[bool, bool, bool, bool]
 NOT_EXCITED: Excited = False, False, False, False
 _RECENT_TIME = 1.0
 """Seconds over which the body rates are averaged, and for which a manoeuvre is remembered."""
-_SIGMAS, _FEEDBACK_GAIN = 3.5, 25.0
+_SIGMAS, _FEEDBACK_GAIN = 2.5, 10.0
 """A body rate must leave that average by so many deviations of its noise. Or the rotors must give
 more than a rate loop of this gain, in 1/s, would make of that much noise."""
 _BRISK_LIFT, _BRISK_TURN = 0.05 * GRAVITY, 0.02
 """A change of lift that is still to come, and a share of the authority, that are not calm."""
-_SLOW_TURN = 5.0
-"""Deviations of the noise within which a body rate is slow."""
+_SLOW_TURN, _NOISE_TIME = 5.0, 0.25
+"""Deviations of the noise within which a body rate is slow, and seconds of its averaging."""
 _LONGEST_LATENESS = 0.05
 """Seconds by which a vehicle may be later than its file says."""
 
@@ -51,7 +51,7 @@ def note_rate_noise(mean: Array1, rates: Record, assumed: float, span: float) ->
             min(length(rates.innovation) ** 2, GATE * max(rates.variance)) - sum(rates.variance)
         ) / 3.0
         variance = mean[at.RATE_VARIANCE] or assumed**2
-        mean[at.RATE_VARIANCE] = variance + span / (span + _RECENT_TIME) * (
+        mean[at.RATE_VARIANCE] = variance + span / (span + _NOISE_TIME) * (
             assumed**2 + excess - variance
         )
 
@@ -77,13 +77,13 @@ def excitation(process: Process, stated_noise: float, stride: Stride, h: float) 
         if brisk and axis < 2:
             mean[at.CALM_FOR] = 0.0
     lift, roll, pitch, yaw = floats(left)
-    return lift > 0.0, roll > 0.0, pitch > 0.0, yaw > 0.0
+    return lift > SAME_TIME, roll > SAME_TIME, pitch > SAME_TIME, yaw > SAME_TIME
 
 
 @compilable
 def is_calm(mean: Array1) -> bool:
     """Whether the torques have been so small of late that an error in their timing is nothing."""
-    return bool(mean[at.CALM_FOR] > _RECENT_TIME)
+    return bool(mean[at.CALM_FOR] > _RECENT_TIME + SAME_TIME)
 
 
 @compilable
@@ -93,4 +93,4 @@ def is_steady(mean: Array1, state: int) -> bool:
     steady = max(abs(roll), abs(pitch))
     if state < at.GYROSCOPIC:
         steady = abs((roll, pitch, yaw)[(state - at.EFFECTIVENESS) % 3])
-    return steady > _LONGEST_LATENESS
+    return steady > _LONGEST_LATENESS + SAME_TIME
