@@ -42,7 +42,7 @@ export OPENBLAS_NUM_THREADS := 1
 UNCOMPILED := $(patsubst %,test/multirotor/test_%.py,\
   recorded_flights step_contract structure projection)
 OLDEST_TESTS := $(UNCOMPILED) test/multirotor/test_tuner.py \
-  $(addprefix test/,chain cli compiler config released room sim start_up)
+  $(addprefix test/,chain cli jit config released room sim start_up)
 
 .PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench campaign
 ifndef SIDE_BY_SIDE

@@ -18,7 +18,6 @@ from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
-from fleet import box, shipped
 from linear_cbf import Gains, LinearCbf
 
 from cbf_safety_filter import SafetyFilter, Status
@@ -28,6 +27,7 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Motion, Rammer, fly
 from cbf_safety_filter.sim.campaign.attack import Attack, Outcome
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import box, shipped
 from cbf_safety_filter.sim.judge import LIMITS
 from cbf_safety_filter.sim.loop import Filter
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from fleet import box, make_vehicle, shipped
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Rammer, fly
+from cbf_safety_filter.sim.fleet import box, make_vehicle, shipped
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
 
 RACER = Vehicle(

@@ -14,7 +14,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from fleet import box, draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import table
@@ -22,6 +21,7 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Motion, fly
 from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import box, draw_case
 from cbf_safety_filter.sim.pilots.levels import LEVELS, Circler
 
 _HALL = Room.from_outline(box(16, 16), {}, floor=0.5, ceiling=6.0, clearance=0.5)

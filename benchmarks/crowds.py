@@ -15,8 +15,6 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from fleet import box, draw_case
-
 from cbf_safety_filter import ConfigError, SafetyFilter
 from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.config.traffic import Mover
@@ -25,6 +23,7 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Plant, Sensor, Tracker
 from cbf_safety_filter.sim.campaign.melee import fly_melee
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import box, draw_case
 from cbf_safety_filter.sim.loop import Loop
 from cbf_safety_filter.sim.pilots.chaser import Chaser
 from cbf_safety_filter.sim.traffic import fly_together

@@ -16,7 +16,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from fleet import box, draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import summary
@@ -25,6 +24,7 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Conditions, Motion, Tracker, fly
 from cbf_safety_filter.sim.campaign.attack import Attack, Outcome
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import box, draw_case
 
 _REACHED_M, _TOUR_SPEED = 0.1, 1.0
 _ROOM_LIMITS = {"wall_m", "floor_m", "ceiling_m", "touchdown_m_s"}

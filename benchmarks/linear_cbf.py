@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.chain.recursion import Level
-from cbf_safety_filter.multirotor.constraints.base import Constraint, Row, Thresholds
-from cbf_safety_filter.multirotor.core.placement import Clusters
-from cbf_safety_filter.multirotor.core.projection import Projector
-from cbf_safety_filter.multirotor.core.table import build_tables
+from cbf_safety_filter.multirotor.barriers.constraints.base import Constraint, Row, Thresholds
+from cbf_safety_filter.multirotor.barriers.placement import Clusters
+from cbf_safety_filter.multirotor.barriers.projection import Projector
+from cbf_safety_filter.multirotor.barriers.table import build_tables
+from cbf_safety_filter.multirotor.model.chains import ONE
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.clusters import Fit
-from cbf_safety_filter.multirotor.vehicle.chains import ONE
 
 _FAR = 1e7
 """The recursion is linear below a level's edge, and no h is ever this great."""
@@ -79,7 +79,7 @@ class _Linear:
 
 
 def _swapped(row: Row, poles: tuple[float, ...], margin: float) -> Row:
-    """The margin is the linear barrier's cushion, and half of it is asked for at a hand-over."""
+    """The margin is the linear barrier's robustness margin. A hand-over needs half of it."""
     first, *upper = row.states
     inside, keep, *_ = row.thresholds
     cushioned = (-0.5 * margin, 0.0, 0.0, 0.0)[: len(poles)]
@@ -91,7 +91,7 @@ def _swapped(row: Row, poles: tuple[float, ...], margin: float) -> Row:
         row,
         states=[{**first, ONE: first[ONE] - margin}, *upper],
         levels=[linear_level(pole) for pole in poles],
-        rungs=(),
+        gain_sets=(),
         thresholds=Thresholds(
             inside=shifted(inside),
             keep=shifted(keep[:1]),  # It brakes by leaving its set, so h_2 starts no recovery.
@@ -107,7 +107,7 @@ class LinearCbf(SafetyFilter):
 
     def __init__(self, settings: Settings, gains: Gains) -> None:
         super().__init__(settings)
-        design = self._design
+        design = self._parameters
         constraints = [_Linear(each, gains) for each in design.constraints]
         tables = build_tables(design.tuned, design.airframe, constraints)
         for table in tables.values():  # When rows conflict, its own may ask for all the torque.

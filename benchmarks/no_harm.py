@@ -17,7 +17,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from fleet import draw_case
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.analysis.report import comparison, table
@@ -26,6 +25,7 @@ from cbf_safety_filter.multirotor.tuning.imbalance import asked_imbalance
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Plant, Sensor, Tracker, Trimmed
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
+from cbf_safety_filter.sim.fleet import draw_case
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
 from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults

@@ -10,13 +10,13 @@ import random
 from dataclasses import replace
 
 import numpy as np
-from fleet import box, draw_case
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.analysis.report import table
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, fly
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import box, draw_case
 
 ROOM = Room.from_outline(box(8, 8), {}, floor=0.5, ceiling=3.5)
 STARTS = {"wall": (5.0, 0.0, 2.0), "corner": (5.0, 5.0, 2.0), "ceiling": (0.0, 0.0, 4.5)}

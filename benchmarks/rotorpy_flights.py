@@ -20,7 +20,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from fleet import ROOMS, make_room, shipped
 from rotorpy.vehicles.multirotor import Multirotor
 
 from cbf_safety_filter import Rates, SafetyFilter
@@ -29,6 +28,7 @@ from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 from cbf_safety_filter.sim import Conditions, Flight, Motion, Sensor
 from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS, Outcome
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import ROOMS, make_room, shipped
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.scenarios import random_start
 

@@ -13,13 +13,12 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from fleet import draw_case
-
 from cbf_safety_filter import ConfigError, SafetyFilter
 from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.sim import Conditions, StateFault, fly
 from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS
 from cbf_safety_filter.sim.campaign.parallel import run_seeds
+from cbf_safety_filter.sim.fleet import draw_case
 from cbf_safety_filter.sim.plant.state_faults import KINDS
 from cbf_safety_filter.sim.scenarios import random_start
 

@@ -48,12 +48,12 @@ def safety_filter_node() -> int:
 
 def pilot_node() -> int:
     """Run ``pilot_node``."""
-    return _run_node("pilot_node")
+    return _run_node("demo.pilot_node")
 
 
 def simulator_node() -> int:
     """Run ``simulator_node``."""
-    return _run_node("simulator_node")
+    return _run_node("demo.simulator_node")
 
 
 def _run_node(module: str) -> int:
@@ -74,7 +74,7 @@ def _run_node(module: str) -> int:
         print(f"error: {error}", file=sys.stderr)
         return _REFUSED
     if module == "filter_node":  # A first start compiles, and Ctrl-C must end that too.
-        import_module("cbf_safety_filter.compiler").load_kernels()
+        import_module("cbf_safety_filter._jit").load_kernels()
     return int(node.main(None))
 
 

@@ -4,6 +4,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from cbf_safety_filter import ConfigError
+from cbf_safety_filter.ros.demo.fleet import MOST_VEHICLES, fleet_names
 from cbf_safety_filter.ros.launching import (
     Nodes,
     chosen_output,
@@ -13,7 +14,6 @@ from cbf_safety_filter.ros.launching import (
     switch,
     vital,
 )
-from cbf_safety_filter.ros.node.fleet import MOST_VEHICLES, fleet_names
 from cbf_safety_filter.shipped import shipped_file
 
 

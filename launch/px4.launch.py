@@ -10,6 +10,9 @@ from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 
 from cbf_safety_filter import ConfigError
+from cbf_safety_filter.px4.sitl.claims import Claims
+from cbf_safety_filter.px4.sitl.instance import find_instance
+from cbf_safety_filter.px4.sitl.programs import SIMULATORS, Sitl
 from cbf_safety_filter.ros.launching import (
     Nodes,
     common_arguments,
@@ -19,9 +22,6 @@ from cbf_safety_filter.ros.launching import (
     switch,
     vital,
 )
-from cbf_safety_filter.ros.links.px4.simulation.berth import find_berth
-from cbf_safety_filter.ros.links.px4.simulation.claims import Claims
-from cbf_safety_filter.ros.links.px4.simulation.sitl import SIMULATORS, Sitl
 from cbf_safety_filter.shipped import shipped_file
 
 
@@ -47,17 +47,17 @@ def start(context):
 
     claims = Claims()
     port = numbers(context, "agent_port", int)[0] if arguments["agent_port"] else None
-    berth = find_berth(
+    instance = find_instance(
         claims, config, namespace=arguments["namespace"], port=port, world=arguments["world"]
     )
     # The context lives as long as the launch, and the claims must.
-    context.extend_globals({f"px4_claims_{berth.instance}": claims})
-    nodes = Nodes(context, path, changes, berth.namespace)
+    context.extend_globals({f"px4_claims_{instance.number}": claims})
+    nodes = Nodes(context, path, changes, instance.namespace)
     # PX4's parameters and flight logs stay with this launch's own logs.
     folder = Path(tempfile.mkdtemp(prefix="px4-", dir=launch_config.log_dir))
-    where = f"PX4 instance {berth.instance}, with its topics and services in /{berth.namespace}"
-    if berth.partition and sitl.simulator == "gz":
-        where += f"; Gazebo's tools need GZ_PARTITION={berth.partition}"
+    where = f"PX4 instance {instance.number}, with its topics and services in /{instance.namespace}"
+    if instance.partition and sitl.simulator == "gz":
+        where += f"; Gazebo's tools need GZ_PARTITION={instance.partition}"
     actions = [*nodes.viewers(), LogInfo(msg=where)]
     actions += [
         ExecuteProcess(
@@ -67,7 +67,7 @@ def start(context):
             output="screen",
             on_exit=vital(program.name, may_quit=program.name == "gazebo" and not sitl.headless),
         )
-        for program in sitl.programs(nodes.config, berth, folder)
+        for program in sitl.programs(nodes.config, instance, folder)
     ]
     link = {**sitl.node_parameters(nodes.config), "px4.auto_arm": is_on(context, "arm")}
     actions += nodes.filter(context, link, on_exit=vital("the filter"))

@@ -44,8 +44,8 @@ else:
 def pytest_sessionstart():
     """Compile once, before any test that times a process or reads what it prints."""
     import cbf_safety_filter.multirotor  # noqa: F401 (it holds the kernels)
-    from cbf_safety_filter.compiler import load_kernels
-    from cbf_safety_filter.compiler.cache import cache_root
+    from cbf_safety_filter._jit import load_kernels
+    from cbf_safety_filter._jit.cache import cache_root
 
     os.environ["CBF_SAFETY_FILTER_CACHE"] = str(cache_root())  # Some tests change HOME.
     load_kernels()

@@ -5,13 +5,12 @@ from __future__ import annotations
 import random
 from dataclasses import dataclass, replace
 
-from fleet import draw_case
-
 from cbf_safety_filter import ConfigError, SafetyFilter
 from cbf_safety_filter.multirotor.settings import Settings, Uncertainty
 from cbf_safety_filter.multirotor.tuning.gains import UntunableError, tune
 from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.campaign.trial import Trial
+from cbf_safety_filter.sim.fleet import draw_case
 from cbf_safety_filter.sim.plant.named_faults import guess_vehicle
 from cbf_safety_filter.sim.plant.state_faults import KINDS, StateFault
 

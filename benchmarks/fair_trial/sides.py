@@ -24,7 +24,7 @@ BENCHMARKS = Path(__file__).resolve().parents[1]
 ROOT = BENCHMARKS.parent
 FOLDER = (ROOT / "out" / "campaign").resolve()
 _PACKAGE = "cbf_safety_filter"
-_NOT_THE_FILTER = {"sim", "cli", "ros", "analysis"}
+_NOT_THE_FILTER = {"sim", "cli", "ros", "analysis", "px4", "runtime", "importers"}
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def filter_digest(tree: Path) -> str:
 
 def simulator_digest() -> str:
     """Return a name for the code that makes and judges the flights."""
-    own = (BENCHMARKS / n for n in ("fleet.py", "fair_trial/groups.py", "fair_trial/records.py"))
+    own = (BENCHMARKS / n for n in ("fair_trial/groups.py", "fair_trial/records.py"))
     paths = [*sorted((ROOT / _PACKAGE / "sim").rglob("*.py")), *own]
     return hashlib.sha256("".join(map(_bare_code, paths)).encode()).hexdigest()[:12]
 

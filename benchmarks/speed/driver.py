@@ -24,8 +24,8 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter import load_config
 from cbf_safety_filter.ros.node.messages import OdometryWriter, fill_command
-from cbf_safety_filter.ros.processes import NodeGroup
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.runtime.processes import NodeGroup
+from cbf_safety_filter.runtime.sample import Sample
 from cbf_safety_filter.sim import Motion, Plant, Rammer, Tracker
 
 from .flights import HOURGLASS

@@ -10,7 +10,7 @@ from typing import Any
 
 from cbf_safety_filter import load_config
 from cbf_safety_filter.analysis.report import table
-from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.runtime.processes import private_environment
 
 from .flights import HOURGLASS
 from .timing import ROOT, Target, percentiles

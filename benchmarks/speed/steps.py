@@ -14,11 +14,11 @@ import numpy as np
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.report import table
-from cbf_safety_filter.chain.qp import Programme, Workspace
-from cbf_safety_filter.chain.solver import UNBOUNDED
-from cbf_safety_filter.multirotor.core.barriers import evaluate
-from cbf_safety_filter.multirotor.core.conditions import conditions
-from cbf_safety_filter.multirotor.core.projection import Projector
+from cbf_safety_filter.multirotor.barriers.conditions import conditions
+from cbf_safety_filter.multirotor.barriers.projection import Projector
+from cbf_safety_filter.multirotor.barriers.recursion import evaluate
+from cbf_safety_filter.qp.solver import UNBOUNDED
+from cbf_safety_filter.qp.workspace import Programme, Workspace
 from cbf_safety_filter.room import Room
 
 from ..rooms import SPACE, circle, pillars, zigzag

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from cbf_safety_filter.analysis.assessment import Record
 from cbf_safety_filter.analysis.report import sections, table, wrap
-from cbf_safety_filter.multirotor.constraints import OPTIONAL
+from cbf_safety_filter.multirotor.barriers.constraints import OPTIONAL
 from cbf_safety_filter.room.polygon import place
 
 _MOST_LISTED = 10
@@ -123,7 +123,10 @@ def _gains(record: Record) -> Iterator[str]:
             for key, part in record.items()
             if "gains" in part
         ),
-        *((f"walls, rung {i}", rung[:1]) for i, rung in enumerate(walls["ladder"], start=1)),
+        *(
+            (f"walls, gain set {i}", gain_set[:1])
+            for i, gain_set in enumerate(walls["ladder"], start=1)
+        ),
     ]
     rows = [["chain", "level", *walls["gains"][0]]]
     for name, levels in chains:
@@ -153,7 +156,7 @@ def _certified(certificate: Record) -> Iterator[str]:
     yield wrap(
         "A certificate proves that some input always meets one group of rows, on an ideal, "
         "continuous chain of integrators with these gains and no wind. A cluster's group is its "
-        "walls and corner caps, on every rung. The input is the "
+        "walls and corner caps, on every gain set. The input is the "
         f"{certificate['snap_m_s4']:.0f} m/s^4 of snap that a balanced vehicle has at a hover; "
         f"for each row alone, the {certificate['unbalanced_snap_m_s4']:.0f} of an unbalanced one. "
         "Not certified means not proved, rather than unsafe: the condition is only sufficient. "

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cbf_safety_filter.multirotor import GRAVITY, Settings
-from cbf_safety_filter.multirotor.constraints.walls import braking_distance
+from cbf_safety_filter.multirotor.barriers.constraints.walls import braking_distance
 from cbf_safety_filter.multirotor.tuning.advice import setting, with_setting
 from cbf_safety_filter.multirotor.tuning.gains import Tuning, UntunableError, tune
 
@@ -95,7 +95,7 @@ def poor_figures(settings: Settings, tuning: Tuning, stop: float) -> Iterator[st
 
 def _stop_from(speed: float) -> _Figure:
     def stop(settings: Settings, tuning: Tuning) -> float:
-        start = braking_distance(settings, tuning, tuning.ladder, np.array([speed]))
+        start = braking_distance(settings, tuning, tuning.gain_schedule, np.array([speed]))
         return float(start.item()) - tuning.rest_distance
 
     return stop

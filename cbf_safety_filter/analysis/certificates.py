@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cbf_safety_filter.chain import Box, Polytope, certify
-from cbf_safety_filter.chain.planar import certify_envelope, certify_walls
-from cbf_safety_filter.chain.vertices import Envelope
+from cbf_safety_filter.chain.certificates.planar import certify_envelope, certify_walls
+from cbf_safety_filter.chain.certificates.vertices import Envelope
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor import GRAVITY, SafetyFilter
-from cbf_safety_filter.multirotor.constraints.walls import capped_walls
+from cbf_safety_filter.multirotor.barriers.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.tuning.clusters import Fit
 from cbf_safety_filter.multirotor.tuning.gains import SIDES, Tuning
 
@@ -25,7 +25,9 @@ def certificates(safety: SafetyFilter, *, certify_all: bool = False) -> dict[str
     """Return what is proved of each group of rows, as plain data."""
     tuning, room = safety.tuning, safety.settings.room
     snap = GRAVITY * tuning.tilting
-    most_asked = max(gains.levels[2].authority for gains in (tuning.horizontal, *tuning.ladder))
+    most_asked = max(
+        gains.levels[2].authority for gains in (tuning.horizontal, *tuning.gain_schedule)
+    )
     margin = tuning.position_margin
     height = certify(
         Polytope([[1.0], [-1.0]], [-room.floor - margin, room.ceiling - margin]),
@@ -56,11 +58,13 @@ def _clusters(fits: Sequence[Fit], snap: float, budget: float) -> Iterator[dict[
         if cost > budget:
             yield record | {"reason": "to save time (--certify-all tries every cluster)"}
             continue
-        names, normals, offsets, ladders = zip(*capped_walls(fit), strict=True)
+        names, normals, offsets, gain_schedules = zip(*capped_walls(fit), strict=True)
         walls = Polytope(normals, np.array(offsets) - fit.tuning.position_margin)
         corners = np.array(fit.cluster.vertices)
         try:
-            slack, worst = certify_walls(walls, corners, ladders, envelope_of(fit.tuning), snap)
+            slack, worst = certify_walls(
+                walls, corners, gain_schedules, envelope_of(fit.tuning), snap
+            )
         except ConfigError:
             yield record | {"reason": "too many walls for the certificate"}
             continue

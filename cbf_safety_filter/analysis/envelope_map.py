@@ -16,9 +16,9 @@ from matplotlib.ticker import MaxNLocator
 
 from cbf_safety_filter.analysis.assessment import hover_parts
 from cbf_safety_filter.analysis.plots import UNSAFE_COLOUR, draw_room, legend_below
-from cbf_safety_filter.chain.qp import Array
 from cbf_safety_filter.multirotor import SafetyFilter
-from cbf_safety_filter.multirotor.constraints.walls import braking_distance, capped_walls
+from cbf_safety_filter.multirotor.barriers.constraints.walls import braking_distance, capped_walls
+from cbf_safety_filter.qp.workspace import Array
 from cbf_safety_filter.room import Room
 
 _MOST_LABELS, _SAMPLES, _ON_WALL_M = 40, 41, 0.02
@@ -36,16 +36,18 @@ def free_speeds(safety: SafetyFilter, points: Array) -> Array:
     headings = np.column_stack([np.cos(angles), np.sin(angles)])
     speeds = np.linspace(0.0, top, 100, dtype=np.float64)
     walls = {index: capped_walls(fit) for index, fit in safety.fits.items()}
-    ladders = {wall.ladder for each in walls.values() for wall in each}
-    distances = {each: braking_distance(settings, safety.tuning, each, speeds) for each in ladders}
+    gain_schedules = {wall.gain_schedule for each in walls.values() for wall in each}
+    distances = {
+        each: braking_distance(settings, safety.tuning, each, speeds) for each in gain_schedules
+    }
     best = np.full((_HEADINGS, len(points)), np.nan)
     tree = shapely.STRtree(shapely.points(points))
     for index, fit in safety.fits.items():
         inside = tree.query(fit.hold, predicate="intersects")
         allowed = np.full((_HEADINGS, len(inside)), top)
         # The filter's walls include caps across the corners.
-        for _, normal, offset, ladder in walls[index]:
-            closing = np.interp(points[inside] @ normal + offset, distances[ladder], speeds)
+        for _, normal, offset, gain_schedule in walls[index]:
+            closing = np.interp(points[inside] @ normal + offset, distances[gain_schedule], speeds)
             share = -headings @ normal
             towards = share > 1e-9
             allowed[towards] = np.minimum(allowed[towards], closing / share[towards, None])

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, PathPatch, Polygon
 from matplotlib.path import Path as Outline
 
-from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor import Status
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.flight import Flight, Floats
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.values import Status
+from cbf_safety_filter.multirotor import Status
 from cbf_safety_filter.sim.campaign.attack import Outcome
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.judge import LIMITS

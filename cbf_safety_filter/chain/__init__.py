@@ -4,8 +4,8 @@ The method is Fisher and Annaswamy's, from "Analytical Construction of CBF-Based
 for Simultaneous State and Input Constraints". docs/paper.md maps each result to its function.
 """
 
-from cbf_safety_filter.chain.certificate import Certificate, certify
-from cbf_safety_filter.chain.certified import tune_polytope
+from cbf_safety_filter.chain.certificates.certificate import Certificate, certify
+from cbf_safety_filter.chain.certificates.certified import tune_polytope
 from cbf_safety_filter.chain.checks import InfeasibleError
 from cbf_safety_filter.chain.inputs import Ball, Box
 from cbf_safety_filter.chain.multi import PolytopeFilter, UnionFilter

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbf_safety_filter.chain.checks import Array, numbers, positive
-from cbf_safety_filter.chain.least_squares import non_negative_fit
-from cbf_safety_filter.chain.qp import NearestPoint
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.qp.least_squares import non_negative_fit
+from cbf_safety_filter.qp.workspace import NearestPoint
 
 _FAR = 1e6
 """A target more than this many input limits away is drawn in along its own direction."""

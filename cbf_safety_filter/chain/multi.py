@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from cbf_safety_filter.chain.checks import Array, InfeasibleError, numbers
 from cbf_safety_filter.chain.inputs import InputSet
 from cbf_safety_filter.chain.polytope import Polytope, per_wall
-from cbf_safety_filter.chain.qp import NearestPoint
 from cbf_safety_filter.chain.recursion import Gains, barrier
 from cbf_safety_filter.errors import ConfigError, StateError
+from cbf_safety_filter.qp.workspace import NearestPoint
 
 
 class PolytopeFilter:

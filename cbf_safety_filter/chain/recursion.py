@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import compilable
+from cbf_safety_filter._jit import compilable
 
 
 class Level(NamedTuple):

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from cbf_safety_filter.chain.checks import chain_order, positive
 from cbf_safety_filter.chain.inputs import InputSet
 from cbf_safety_filter.chain.polytope import Polytope
-from cbf_safety_filter.chain.qp import NearestPoint
 from cbf_safety_filter.chain.recursion import Gains
 from cbf_safety_filter.chain.subsets import PARALLEL, independent, subsets
 from cbf_safety_filter.chain.tuning import Spares, tune
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.qp.workspace import NearestPoint
 
 
 def checked_request(

@@ -20,7 +20,7 @@ from cbf_safety_filter.shipped import shipped_file
 if TYPE_CHECKING:
     from subprocess import Popen
 
-    from cbf_safety_filter.ros.processes import NodeGroup
+    from cbf_safety_filter.runtime.processes import NodeGroup
 
 _DURATION_S = 10.0
 _GIVE_UP_S = 180.0
@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _fly(folder: Path, config: Path, start: Sequence[float], goal: Sequence[float]) -> None:
     """Leave a record of each flight in ``folder``."""
-    from cbf_safety_filter.ros.processes import NodeGroup, private_environment
+    from cbf_safety_filter.runtime.processes import NodeGroup, private_environment
 
     # Being told to end must stop the nodes too, as Ctrl-C does.
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -97,7 +97,9 @@ def _fly(folder: Path, config: Path, start: Sequence[float], goal: Sequence[floa
             if filtered:
                 clocked = {**common, "use_sim_time": True}
                 nodes.start("cbf_safety_filter.ros.filter_node", namespace, clocked)
-            nodes.start("cbf_safety_filter.ros.pilot_node", namespace, {**common, "goal": goal})
+            nodes.start(
+                "cbf_safety_filter.ros.demo.pilot_node", namespace, {**common, "goal": goal}
+            )
             flight = {
                 **common,
                 "start": start,
@@ -108,7 +110,7 @@ def _fly(folder: Path, config: Path, start: Sequence[float], goal: Sequence[floa
                 "record": str(folder / f"{name}.npz"),
             }
             simulators.append(
-                nodes.start("cbf_safety_filter.ros.simulator_node", namespace, flight)
+                nodes.start("cbf_safety_filter.ros.demo.simulator_node", namespace, flight)
             )
         _wait(nodes, simulators)
 

@@ -63,9 +63,9 @@ def run(args: argparse.Namespace) -> int:
     require_libraries(plots=True)
     from cbf_safety_filter.analysis.import_picture import plot_import
     from cbf_safety_filter.config import config_from_parameters
-    from cbf_safety_filter.config.importers.rooms import read_survey, room_parameters
     from cbf_safety_filter.config.values import printable
     from cbf_safety_filter.config.writer import as_yaml
+    from cbf_safety_filter.importers.rooms import read_survey, room_parameters
     from cbf_safety_filter.multirotor.tuning.clusters import fit_room
 
     picture = args.plot or args.output.parent / f"{args.output.stem}.png"
@@ -108,7 +108,7 @@ def _read_base(path: Path) -> dict[str, Any]:
 def _brief(args: argparse.Namespace, base: dict[str, Any]) -> Any:
     import shapely
 
-    from cbf_safety_filter.config.importers.survey import Brief
+    from cbf_safety_filter.importers.survey import Brief
 
     if args.bounds and not (args.bounds[0] < args.bounds[2] and args.bounds[1] < args.bounds[3]):
         raise SafetyFilterError("--bounds encloses nothing. Give XMIN YMIN XMAX YMAX.")

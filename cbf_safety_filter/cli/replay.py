@@ -86,10 +86,10 @@ def _open(args: argparse.Namespace, config: Config) -> Log:
         with args.log.open("rb") as file:
             if file.read(len(_ULOG)) == _ULOG:
                 require_extra("replay", "pyulog")
-                from cbf_safety_filter.ros.logs.ulog import Ulog
+                from cbf_safety_filter.analysis.logs.ulog import Ulog
 
                 return Ulog(args.log, config)
     require_extra("replay", "rosbags")
-    from cbf_safety_filter.ros.logs.bag import Bag
+    from cbf_safety_filter.analysis.logs.bag import Bag
 
     return Bag(args.log, config, args.topic)

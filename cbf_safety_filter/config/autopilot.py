@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cbf_safety_filter.config.importers.qgc_parameters import read_qgc_parameters
 from cbf_safety_filter.config.key import Key
 from cbf_safety_filter.config.px4_options import Px4Options
+from cbf_safety_filter.config.qgc_parameters import read_qgc_parameters
 from cbf_safety_filter.config.thrust_curve import motor_commands
 from cbf_safety_filter.config.values import convert, shown
 from cbf_safety_filter.errors import ConfigError
+from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.settings import GRAVITY, AutopilotGains, Vehicle
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 
 PARAMETER_FILE = "autopilot.parameter_file"
 

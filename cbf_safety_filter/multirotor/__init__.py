@@ -1,12 +1,19 @@
 """The safety filter for a real multirotor: any yaw, motor lag, delay and model error."""
 
 from cbf_safety_filter.multirotor.estimation.report import Estimate, Estimated
-from cbf_safety_filter.multirotor.findings import Finding
-from cbf_safety_filter.multirotor.modes.machine import Mode
-from cbf_safety_filter.multirotor.obstacle import Obstacle
+from cbf_safety_filter.multirotor.model.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
-from cbf_safety_filter.multirotor.values import Attitude, Rates, Result, Setpoint, State, Status
+from cbf_safety_filter.multirotor.supervisor.machine import Mode
+from cbf_safety_filter.multirotor.types import (
+    Attitude,
+    Finding,
+    Rates,
+    Result,
+    Setpoint,
+    State,
+    Status,
+)
 
 __all__ = [
     "GRAVITY",

@@ -5,23 +5,22 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Sequence
 
-from cbf_safety_filter.compiler import load_kernels
+from cbf_safety_filter._jit import load_kernels
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor.commands.nominal import checked_order
-from cbf_safety_filter.multirotor.core.projection import Projector
-from cbf_safety_filter.multirotor.design import Design
+from cbf_safety_filter.multirotor.barriers.projection import Projector
+from cbf_safety_filter.multirotor.control.nominal import checked_command
+from cbf_safety_filter.multirotor.core.parameters import Parameters
+from cbf_safety_filter.multirotor.core.state import FilterState
+from cbf_safety_filter.multirotor.core.take_over import carry_over
 from cbf_safety_filter.multirotor.estimation.checks import checked, seconds
 from cbf_safety_filter.multirotor.estimation.history import LONGEST_STEP, Applied
 from cbf_safety_filter.multirotor.estimation.report import Estimate, estimate_of
-from cbf_safety_filter.multirotor.findings import Finding
-from cbf_safety_filter.multirotor.memory import Memory
-from cbf_safety_filter.multirotor.modes.machine import AIRBORNE, Event, Mode, Phase
-from cbf_safety_filter.multirotor.obstacle import Obstacle, as_obstacles
-from cbf_safety_filter.multirotor.retune import carry_over
+from cbf_safety_filter.multirotor.model.motion import Vector
+from cbf_safety_filter.multirotor.model.obstacle import Obstacle, as_obstacles
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.step import Inputs, step
-from cbf_safety_filter.multirotor.values import Nominal, Rates, Result, State, Status
-from cbf_safety_filter.multirotor.vehicle.motion import Vector
+from cbf_safety_filter.multirotor.supervisor.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.types import Finding, Nominal, Rates, Result, State, Status
 
 _SHORTEST_TICK = 1e-6
 """Seconds. The motors' model divides by the time between two steps."""
@@ -36,12 +35,12 @@ class SafetyFilter:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._design = design = Design(settings)
-        self.settings, self.constraints = settings, design.constraints
-        self.tuning, self.fits = design.tuned.tuning, design.tuned.fits
+        self._parameters = parameters = Parameters(settings)
+        self.settings, self.constraints = settings, parameters.constraints
+        self.tuning, self.fits = parameters.tuned.tuning, parameters.tuned.fits
         self.compiled = load_kernels()
         """Whether the step runs as machine code."""
-        self._projector = Projector(design.clusters, design.airframe)
+        self._projector = Projector(parameters.clusters, parameters.airframe)
         self.reset(True if settings.start_on_ground else None)
 
     def __copy__(self) -> SafetyFilter:
@@ -71,7 +70,7 @@ class SafetyFilter:
     @property
     def drift(self) -> Vector:
         """What is being added to the given velocity, to make it the position's rate of change."""
-        return self._design.estimator.drift(self._memory.estimate)
+        return self._parameters.estimator.drift(self._memory.estimate)
 
     @property
     def estimate(self) -> Estimate:
@@ -80,14 +79,16 @@ class SafetyFilter:
 
     def reset(self, on_ground: bool | None = None) -> None:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
-        design, self._projector.wait = self._design, 0.0
-        idling = Applied(design.airframe.idle)
-        self._memory = Memory(Phase(on_ground=on_ground), design.estimator.initial(), idling)
+        parameters, self._projector.wait = self._parameters, 0.0
+        idling = Applied(parameters.airframe.idle)
+        self._memory = FilterState(
+            Phase(on_ground=on_ground), parameters.estimator.initial(), idling
+        )
         self._obstacles: Sequence[Obstacle] = ()
 
     def note_jump(self) -> None:
         """Say that the estimator has been reset, so that the next state is believed at once."""
-        estimate = self._design.estimator.announce_reset(self._memory.estimate)
+        estimate = self._parameters.estimator.announce_reset(self._memory.estimate)
         self._memory = self._memory._replace(estimate=estimate)
 
     def land(self) -> None:
@@ -122,11 +123,11 @@ class SafetyFilter:
         sample, span = checked(state, age), self._span(elapsed)
         if sample.motion is None and self._memory.estimate.stream.sample is None:
             raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
-        order, clipped, trouble = checked_order(nominal, self._design.airframe)
+        order, clipped, trouble = checked_command(nominal, self._parameters.airframe)
         self._obstacles = () if obstacles is None else as_obstacles(obstacles)
         inputs = Inputs(span, sample, order, self._obstacles, dated)
         self._memory, answer, rates, found = step(
-            self._design, self._projector, self._memory, inputs
+            self._parameters, self._projector, self._memory, inputs
         )
         thrusts, status, active = answer
         if (clipped or self._memory.helm.clipped) and status is Status.PASSED:
@@ -144,7 +145,9 @@ class SafetyFilter:
         flying is left idling.
         """
         inputs = Inputs(self._span(elapsed))
-        self._memory, answer, rates, _ = step(self._design, self._projector, self._memory, inputs)
+        self._memory, answer, rates, _ = step(
+            self._parameters, self._projector, self._memory, inputs
+        )
         thrusts, status, active = answer
         return Result(thrusts.copy(), status, active, {}, rates)
 
@@ -159,17 +162,17 @@ class SafetyFilter:
         Raises ``ConfigError`` if a flying vehicle would be outside this filter's safe set.
         ``previous`` is never changed.
         """
-        self._memory = carry_over(previous._memory, previous._design, self._design)
+        self._memory = carry_over(previous._memory, previous._parameters, self._parameters)
 
     def margins(self, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far the last state was from each limit. Negative is beyond it.
 
         ``best_effort`` adds the limits that may be passed with no breach: the yaw rate.
         """
-        seen, design = self._memory.seen, self._design
-        margins = {} if seen is None else design.margins(seen, best_effort=best_effort)
+        seen, parameters = self._memory.seen, self._parameters
+        margins = {} if seen is None else parameters.margins(seen, best_effort=best_effort)
         if seen and self._obstacles:
-            margins[design.traffic.margin_key] = design.traffic.margin(
+            margins[parameters.traffic.margin_key] = parameters.traffic.margin(
                 self._obstacles, seen.position
             )
         return margins

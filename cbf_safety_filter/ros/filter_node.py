@@ -1,4 +1,4 @@
-"""The safety filter's node: parameters, topics and timers around the supervisor."""
+"""The safety filter's node: parameters, topics and timers around the runner."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from cbf_safety_filter.ros.node.reporter import Reporter
 from cbf_safety_filter.ros.node.runtime import StoppableNode, period_ns, run
 from cbf_safety_filter.ros.node.traffic import TrafficTopics
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.controller import Command
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.rotation import Quaternion
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
-from cbf_safety_filter.ros.supervision.timing import Timeline
+from cbf_safety_filter.runtime.controller import Command
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.rotation import Quaternion
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.timing import Timeline
 
 _CHORES_EVERY_S = 0.1
 
@@ -46,13 +46,11 @@ class FilterNode(StoppableNode):
         else:
             clock = steady  # Setting the system's clock back must not stop the ticks.
             timeline = Timeline(time.time, time.monotonic, 1.0 / config.rate)
-        self._supervisor = supervisor = Supervisor(safety, config.node, timeline)
+        self._runner = runner = Runner(safety, config.node, timeline)
         self._waiting = Waiting(self)
-        self._link = link_class(config.node.link, watching=watching)(
-            self, supervisor, self._waiting
-        )
-        self._reporter = Reporter(self, supervisor)
-        self._markers = Markers(self, supervisor)
+        self._link = link_class(config.node.link, watching=watching)(self, runner, self._waiting)
+        self._reporter = Reporter(self, runner)
+        self._markers = Markers(self, runner)
         self._result: Result | None = None
         self._message = Float64MultiArray()
         self._output = None
@@ -63,10 +61,10 @@ class FilterNode(StoppableNode):
             self.create_service(Trigger, "resume", self._resume)
         self._topics_heard: set[str] = set()
         self._nominals = subscribe_to_nominals(
-            self, self._on_nominal, supervisor.reject_nominal, self._orientation
+            self, self._on_nominal, runner.reject_nominal, self._orientation
         )
-        self._traffic = TrafficTopics(self, supervisor)
-        self._live_config = LiveConfig(self, config, supervisor, self._waiting)
+        self._traffic = TrafficTopics(self, runner)
+        self._live_config = LiveConfig(self, config, runner, self._waiting)
         if self._link.drive(self._tick):
             pass
         elif timeline.simulated:
@@ -90,11 +88,11 @@ class FilterNode(StoppableNode):
         self._reporter.close()
 
     def _orientation(self) -> Quaternion | None:
-        sample = self._supervisor.sample
+        sample = self._runner.sample
         return None if sample is None else sample.orientation
 
     def _on_nominal(self, nominal: Command, topic: str) -> None:
-        self._supervisor.on_nominal(nominal, topic)
+        self._runner.on_nominal(nominal, topic)
         self._link.on_arrival(True)
         self._topics_heard.add(topic)
 
@@ -113,7 +111,7 @@ class FilterNode(StoppableNode):
             name = self._nominals[self._topics_heard.pop()].topic_name
             if (count := self.count_publishers(name)) > 1:
                 cause = f"{name} has {count} publishers. Keep one"
-                self._supervisor.faults.note(Fault.TWO_CONTROLLERS, cause)
+                self._runner.faults.note(Fault.TWO_CONTROLLERS, cause)
         self._reporter.report(self._result, self._link.describe())
         self._markers.publish(self._result)
 
@@ -121,13 +119,13 @@ class FilterNode(StoppableNode):
         if self._result is None:
             response.message = "The filter is not in control of a vehicle."
         else:
-            self._supervisor.safety.land()
+            self._runner.safety.land()
             response.success, response.message = True, "Landing. The controller is ignored."
             self.get_logger().info("landing")
         return response
 
     def _resume(self, _: Any, response: Any) -> Any:
-        safety = self._supervisor.safety
+        safety = self._runner.safety
         if not safety.landing:
             response.message = "No landing was asked for."
         else:

@@ -16,8 +16,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.links.px4.topics import READY, program_remaps
-from cbf_safety_filter.ros.node.fleet import fleet_traffic
+from cbf_safety_filter.px4.topics import READY, program_remaps
+from cbf_safety_filter.ros.demo.fleet import fleet_traffic
 from cbf_safety_filter.ros.node.parameters import FILTER_NAME
 from cbf_safety_filter.shipped import shipped_file
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.findings import Findings
+from cbf_safety_filter.multirotor import Finding, Status
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim import judge
 from cbf_safety_filter.sim.judge import Floats as Floats
 
@@ -33,7 +33,7 @@ class Flight:
     touchdown_speeds: tuple[float, ...] = ()
     trip: judge.Trip | None = None
     """Set for a flight from the ground and back, which the floor must let through."""
-    faults: Findings = field(default_factory=dict)
+    faults: Mapping[Finding, str] = field(default_factory=dict)
     """All that the filter found wrong at any time, each with the last cause that it gave."""
     passers: tuple[judge.Passer, ...] = ()
     crashed: bool = False

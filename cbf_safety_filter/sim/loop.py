@@ -8,18 +8,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.findings import Finding
-from cbf_safety_filter.multirotor.obstacle import Obstacle
+from cbf_safety_filter.multirotor import Finding, Obstacle, Result, State, Status
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.values import Result, State, Status
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.plant.conditions import Conditions
-from cbf_safety_filter.sim.plant.firmware import Order
+from cbf_safety_filter.sim.plant.firmware import AutopilotCommand
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.rigid_body import Plant
 from cbf_safety_filter.sim.plant.sensor import Sensor
 
-Command = Sequence[float] | Order
+Command = Sequence[float] | AutopilotCommand
 Pilot = Callable[[float, Motion], Command | None]
 """From the time and the measured motion to a command of any kind, or None for silence."""
 
@@ -105,9 +103,13 @@ class Loop:
         measured, _ = self._sensor.read(motion)
         nominal = self._pilot(len(self._rows) / self.settings.rate, measured)
         asked: Sequence[float] = silence
-        if nominal is not None and not isinstance(nominal, Order) and len(nominal) == len(silence):
+        if (
+            nominal is not None
+            and not isinstance(nominal, AutopilotCommand)
+            and len(nominal) == len(silence)
+        ):
             asked = tuple(nominal)
-        given, order = asked, nominal if isinstance(nominal, Order) else None
+        given, order = asked, nominal if isinstance(nominal, AutopilotCommand) else None
         if self._safety is not None:
             state, age = self._sensor.told()
             step: Callable[..., Result] = self._safety.step

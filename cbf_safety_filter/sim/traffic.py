@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.obstacle import Obstacle
+from cbf_safety_filter.multirotor import Obstacle
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.judge import Passer
 from cbf_safety_filter.sim.loop import Loop

@@ -21,7 +21,7 @@ from cbf_safety_filter.chain import (
     tune_polytope,
     tune_prism,
 )
-from cbf_safety_filter.chain.spread import Root, Spread
+from cbf_safety_filter.chain.certificates.spread import Root, Spread
 from cbf_safety_filter.chain.subsets import find_circuits
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.sim.paper.flights import SCENARIOS, hourglass_clusters

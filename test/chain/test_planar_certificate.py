@@ -1,22 +1,22 @@
-"""The certificate for ladders, held against a search for the worst safe state."""
+"""The certificate for gain schedules, held against a search for the worst safe state."""
 
 import math
 
 import numpy as np
 import pytest
-from fleet import box, shipped
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.certificates import certificates, envelope_of
 from cbf_safety_filter.chain import Polytope
-from cbf_safety_filter.chain.ladder import best_rung
-from cbf_safety_filter.chain.minorant import Minorant
-from cbf_safety_filter.chain.planar import certify_envelope, certify_walls
+from cbf_safety_filter.chain.certificates.minorant import Minorant
+from cbf_safety_filter.chain.certificates.planar import certify_envelope, certify_walls
+from cbf_safety_filter.chain.certificates.vertices import envelope_vertices, wall_vertices
+from cbf_safety_filter.chain.gain_schedule import best_gain_set
 from cbf_safety_filter.chain.recursion import recursion
-from cbf_safety_filter.chain.vertices import envelope_vertices, wall_vertices
 from cbf_safety_filter.multirotor import GRAVITY
-from cbf_safety_filter.multirotor.constraints.walls import capped_walls
+from cbf_safety_filter.multirotor.barriers.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.tuning.gains import tune
+from cbf_safety_filter.sim.fleet import box, shipped
 
 CONFIGS = ["x500", "pillar", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
 ANGLES = np.arange(16) * math.tau / 16
@@ -36,10 +36,10 @@ def envelope_rows(envelope, x):
     return safe, np.min(offsets, axis=0)
 
 
-def wall_rows(walls, ladders, x):
+def wall_rows(walls, gain_schedules, x):
     own = np.moveaxis(walls.normals @ x, 1, 0)
     own[:, 0] += walls.offsets[:, None]
-    margins, offsets = zip(*map(best_rung, own, ladders), strict=True)
+    margins, offsets = zip(*map(best_gain_set, own, gain_schedules), strict=True)
     return (np.array(margins) >= 1.0).all(axis=0), np.array(offsets)
 
 
@@ -74,9 +74,9 @@ def least_found(slack_of, corners, envelope, rounds=8):
     return slack.min()
 
 
-def walls_slack(walls, ladders, envelope, radius):
+def walls_slack(walls, gain_schedules, envelope, radius):
     def slack_of(x):
-        safe, offsets = wall_rows(walls, ladders, x)
+        safe, offsets = wall_rows(walls, gain_schedules, x)
         safe &= envelope_rows(envelope, x)[0]
         return np.where(safe, most_slack(walls.normals, offsets, radius), np.inf)
 
@@ -84,9 +84,9 @@ def walls_slack(walls, ladders, envelope, radius):
 
 
 def flown(fit):
-    _, normals, offsets, ladders = zip(*capped_walls(fit), strict=True)
+    _, normals, offsets, gain_schedules = zip(*capped_walls(fit), strict=True)
     walls = Polytope(normals, np.array(offsets) - fit.tuning.position_margin)
-    return walls, np.array(fit.cluster.vertices), ladders, envelope_of(fit.tuning)
+    return walls, np.array(fit.cluster.vertices), gain_schedules, envelope_of(fit.tuning)
 
 
 @pytest.mark.parametrize("name", CONFIGS)
@@ -103,8 +103,8 @@ def test_what_holds_at_the_vertices_holds_at_every_safe_state(name):
     x = rng.uniform(-1, 1, (4, 2, 40_000)) * np.array([1.0, *envelope.radii])[:, None, None]
     x[0], x[1:, 1] = 4.0 * x[0] ** 4, 0.1 * x[1:, 1]
     safe, limits = envelope_rows(envelope, x)
-    margin, wall = best_rung(x[:, 0], tuning.ladder)
-    of_wall = wall_vertices([rung.levels for rung in tuning.ladder], 4.0, envelope)
+    margin, wall = best_gain_set(x[:, 0], tuning.gain_schedule)
+    of_wall = wall_vertices([gain_set.levels for gain_set in tuning.gain_schedule], 4.0, envelope)
     for vertices, kept, offsets, reach in (
         (of_wall, safe & (margin >= 1.0), wall, 1.0),
         (envelope_vertices(envelope), safe, limits[0], 0.0),
@@ -119,11 +119,13 @@ def test_what_holds_at_the_vertices_holds_at_every_safe_state(name):
 @pytest.mark.parametrize(("name", "cluster"), [("x500", 0), ("x500", 2), ("px4_sih", 2)])
 def test_no_safe_state_has_less_slack_than_was_proved(name, cluster):
     fit = SafetyFilter(shipped(name)).fits[cluster]
-    walls, corners, ladders, envelope = flown(fit)
+    walls, corners, gain_schedules, envelope = flown(fit)
     snap = GRAVITY * fit.tuning.tilting
-    proved = certify_walls(walls, corners, ladders, envelope, snap).slack
+    proved = certify_walls(walls, corners, gain_schedules, envelope, snap).slack
     assert (
-        0.0 <= proved <= least_found(walls_slack(walls, ladders, envelope, snap), corners, envelope)
+        0.0
+        <= proved
+        <= least_found(walls_slack(walls, gain_schedules, envelope, snap), corners, envelope)
     )
 
 
@@ -133,10 +135,12 @@ def test_no_safe_state_has_less_slack_than_was_proved(name, cluster):
 def test_too_little_input_or_too_sharp_a_corner_fails_and_is_found_infeasible(outline, radius):
     tuning = tune(shipped("x500"))
     walls, corners = Polytope.from_vertices(outline), np.array(outline, dtype=float)
-    ladders, envelope = [tuning.ladder] * len(walls), envelope_of(tuning)
-    proved = certify_walls(walls, corners, ladders, envelope, radius).slack
+    gain_schedules, envelope = [tuning.gain_schedule] * len(walls), envelope_of(tuning)
+    proved = certify_walls(walls, corners, gain_schedules, envelope, radius).slack
     near_corner = corners[1] + 0.3 * (corners - corners[1])
-    found = least_found(walls_slack(walls, ladders, envelope, radius), near_corner, envelope, 20)
+    found = least_found(
+        walls_slack(walls, gain_schedules, envelope, radius), near_corner, envelope, 20
+    )
     assert proved <= found < 0.0
 
 

@@ -23,8 +23,8 @@ from cbf_safety_filter.chain import (
     tune_polytope,
     tune_prism,
 )
-from cbf_safety_filter.chain.least_squares import non_negative_fit
 from cbf_safety_filter.errors import ConfigError, StateError
+from cbf_safety_filter.qp.least_squares import non_negative_fit
 
 SQUARE = Polytope.from_vertices([(0, 0), (2, 0), (2, 2), (0, 2)])
 GAINS = Gains((1.0, 4.0), (0.1, 0.1))

@@ -2,7 +2,7 @@ import daqp
 import numpy as np
 import pytest
 
-from cbf_safety_filter.chain.qp import NearestPoint, Programme, Workspace
+from cbf_safety_filter.qp.workspace import NearestPoint, Programme, Workspace
 
 
 def exact(target, rows, lower):

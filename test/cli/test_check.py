@@ -7,7 +7,6 @@ import re
 import numpy as np
 import pytest
 import yaml
-from fleet import box
 
 from cbf_safety_filter import SafetyFilter, Status, cli, load_config
 from cbf_safety_filter.analysis import certificates
@@ -16,6 +15,7 @@ from cbf_safety_filter.chain import Gains
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Motion, Rammer, fly
+from cbf_safety_filter.sim.fleet import box
 
 HOURGLASS = shipped_file("config/hourglass.yaml")
 
@@ -129,11 +129,11 @@ def test_a_lower_working_tilt_is_explained(x500, check, changes, causes):
 )
 def test_the_certificate_is_that_of_the_printed_gains(x500, check, outline, result):
     record = check(path := x500(outline), "--json")
-    ladder = [
+    gain_schedule = [
         Gains([v["gamma"] for v in levels], [v["epsilon"] for v in levels])
         for levels in record["walls"][0]["ladder"]
     ]
-    assert tuple(ladder) == SafetyFilter(load_config(path)).tuning.ladder
+    assert tuple(gain_schedule) == SafetyFilter(load_config(path)).tuning.gain_schedule
     (cluster,) = record["certificate"]["clusters"]
     assert cluster["result"] == result
     assert (cluster["slack_m_s4"] >= 0.0) == (result == "certified")

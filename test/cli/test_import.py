@@ -11,7 +11,7 @@ from pyproj import Geod
 from shapely import affinity
 
 from cbf_safety_filter import cli, load_config
-from cbf_safety_filter.config.importers import nav2_map, text
+from cbf_safety_filter.importers import nav2_map, text
 from cbf_safety_filter.shipped import shipped_file
 
 BASE, REACH = shipped_file("config/x500.yaml"), 0.39 + 0.1

@@ -17,7 +17,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from cbf_safety_filter import SafetyFilter, cli, load_config
-from cbf_safety_filter.ros.logs import bag, ulog
+from cbf_safety_filter.analysis.logs import bag, ulog
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, Tracker, Trimmed, fly
 

@@ -6,7 +6,7 @@ import tempfile
 
 _COMPILE = """\
 import cbf_safety_filter.multirotor
-from cbf_safety_filter.compiler import load_kernels
+from cbf_safety_filter._jit import load_kernels
 load_kernels()
 """
 

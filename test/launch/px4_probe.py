@@ -7,8 +7,8 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.readers import seconds
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.readers import seconds
 
 
 class Px4Probe(Probe):

@@ -25,8 +25,8 @@ from px4_probe import Px4Probe
 from rclpy.qos import qos_profile_sensor_data
 
 from cbf_safety_filter import SafetyFilter, load_config
-from cbf_safety_filter.ros.links.px4.topics import topic_names
-from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.px4.topics import topic_names
+from cbf_safety_filter.runtime.processes import private_environment
 from cbf_safety_filter.shipped import shipped_file
 
 HOSTILE_S, WATCHED_S, OFFBOARD = 30.0, 12.0, 14

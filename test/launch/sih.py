@@ -6,7 +6,7 @@ import signal
 import numpy as np
 from pyulog import ULog
 
-from cbf_safety_filter.ros.links.px4.frames import RoomFrame
+from cbf_safety_filter.px4.frames import RoomFrame
 
 TOPICS = "vehicle_local_position_groundtruth", "vehicle_attitude_groundtruth"
 

@@ -23,7 +23,7 @@ from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.runtime.processes import private_environment
 from cbf_safety_filter.shipped import shipped_file
 
 if "cbf_safety_filter" not in get_packages_with_prefixes():

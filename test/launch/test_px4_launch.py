@@ -27,8 +27,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from px4_probe import Px4Probe
 
 from cbf_safety_filter import load_config
-from cbf_safety_filter.ros.links.px4.simulation.sitl import Sitl
-from cbf_safety_filter.ros.processes import private_environment
+from cbf_safety_filter.px4.sitl.programs import Sitl
+from cbf_safety_filter.runtime.processes import private_environment
 from cbf_safety_filter.shipped import shipped_file
 
 PX4_DIR = Path(os.environ.get("PX4_DIR", "~/PX4-Autopilot")).expanduser()

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from fleet import box, shipped
 from trials import room_of, x500
 
 from cbf_safety_filter.multirotor.settings import Limits, Vehicle
 from cbf_safety_filter.sim import Conditions, Legs
+from cbf_safety_filter.sim.fleet import box, shipped
 
 X500 = x500(box(8, 8), rate=100.0, delay=0.01, limits=Limits(speed=3.0, tilt_deg=35.0))
 SMALL = replace(

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from fleet import box
 from trials import filtered, x500
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor import Limits, Uncertainty
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, Sensor, StateFault, Tracker
+from cbf_safety_filter.sim.fleet import box
 from cbf_safety_filter.sim.loop import close_loop
 
 LAB = x500(box(8, 8), rate=100.0, delay=0.01, limits=Limits(speed=3.0, tilt_deg=35.0))

@@ -1,18 +1,18 @@
-"""The ladder of tunings: a short braking and a near rest, together."""
+"""The gain schedule of tunings: a short braking and a near rest, together."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from braking import FIELD, circle, dash, figure_of_eight, follow, noise_of, passed_share, vehicles
-from fleet import box, shipped
 from trials import x500
 
 from cbf_safety_filter import SafetyFilter, State, Status
-from cbf_safety_filter.chain.ladder import best_rung
-from cbf_safety_filter.multirotor.constraints.walls import capped_walls
-from cbf_safety_filter.multirotor.core.barriers import evaluate
-from cbf_safety_filter.multirotor.vehicle.chains import ONE, STATE_COUNT, TILT_DROP
+from cbf_safety_filter.chain.gain_schedule import best_gain_set
+from cbf_safety_filter.multirotor.barriers.constraints.walls import capped_walls
+from cbf_safety_filter.multirotor.barriers.recursion import evaluate
+from cbf_safety_filter.multirotor.model.chains import ONE, STATE_COUNT, TILT_OFFSET
+from cbf_safety_filter.sim.fleet import box, shipped
 
 VEHICLES = vehicles()
 SHIPPED = ["x500", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
@@ -64,25 +64,27 @@ def test_the_rung_that_flies_is_the_one_that_the_certificate_takes():
     safety = SafetyFilter(shipped("px4_sih"))
     rng = np.random.default_rng(0)
     for index, fit in safety.fits.items():
-        table, walls = safety._design.clusters.tables[index], capped_walls(fit)
+        table, walls = safety._parameters.clusters.tables[index], capped_walls(fit)
         for _ in range(40):
             states = np.zeros(STATE_COUNT)
             states[:2] = rng.dirichlet([0.3] * len(fit.cluster.vertices)) @ fit.cluster.vertices
             states[2:8], states[ONE] = rng.normal(size=6) * [1, 1, 2, 2, 5, 5], 1.0
             offsets = evaluate(table.barriers, states)[1]
-            for row, (_, normal, offset, ladder) in zip(sorted(table.local), walls, strict=True):
+            for row, (_, normal, offset, gain_schedule) in zip(
+                sorted(table.local), walls, strict=True
+            ):
                 own = states[:8].reshape(4, 2) @ normal
                 own[0] += offset - fit.tuning.position_margin
-                assert offsets[row] == pytest.approx(best_rung(own, ladder)[1])
+                assert offsets[row] == pytest.approx(best_gain_set(own, gain_schedule)[1])
 
 
 def test_a_lowered_tilt_bars_the_rungs_that_would_need_it():
     safety = SafetyFilter(x500())
-    (table,) = safety._design.clusters.tables.values()
+    (table,) = safety._parameters.clusters.tables.values()
 
     def spare_speed(drop):
         states = np.zeros(STATE_COUNT)
-        states[[0, 2, TILT_DROP, ONE]] = 2.0, 4.0, drop, 1.0
+        states[[0, 2, TILT_OFFSET, ONE]] = 2.0, 4.0, drop, 1.0
         return evaluate(table.barriers, states)[0][1, sorted(table.local)].min()
 
     assert spare_speed(0.1) == spare_speed(0.0) > 1.0
@@ -92,7 +94,7 @@ def test_a_lowered_tilt_bars_the_rungs_that_would_need_it():
 def test_a_corridors_long_walls_leave_out_the_hard_rungs_and_its_ends_keep_them():
     (fit,) = SafetyFilter(replace(x500(box(12.0, 0.8)), rate=100.0)).fits.values()
     hardest = {
-        tuple(np.round(np.abs(wall.normal), 6)): wall.ladder[0].levels[0].authority
+        tuple(np.round(np.abs(wall.normal), 6)): wall.gain_schedule[0].levels[0].authority
         for wall in capped_walls(fit)
     }
     assert hardest[1, 0] == pytest.approx(fit.tuning.braking)

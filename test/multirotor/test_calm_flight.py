@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box
 from trials import VEHICLES, filtered, hover, room_of, x500
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.sim import Conditions, Motion, Tracker
+from cbf_safety_filter.sim.fleet import box
 
 
 def assert_untouched(flight):

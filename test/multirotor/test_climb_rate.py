@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import pytest
-from fleet import box, shipped
 from trials import VEHICLES, filtered, hover, idle, room_of, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
@@ -13,6 +12,7 @@ from cbf_safety_filter.analysis.assessment_text import describe
 from cbf_safety_filter.analysis.report import comparison
 from cbf_safety_filter.config import config_from_parameters
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.fleet import box, shipped
 
 TALL = room_of(box(10, 8), ceiling=12.0)
 

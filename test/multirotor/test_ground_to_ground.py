@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box
 from trials import VEHICLES, filtered, hover, idle, room_of, x500
 
 from cbf_safety_filter import SafetyFilter, Status
@@ -18,6 +17,7 @@ from cbf_safety_filter.sim import (
     Tracker,
     fly,
 )
+from cbf_safety_filter.sim.fleet import box
 
 
 def noisy(rng, x, y, z):

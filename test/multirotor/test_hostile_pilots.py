@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box, make_vehicle
 from trials import VEHICLES, filtered, largest_step, x500
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import GRAVITY, Uncertainty
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.fleet import box, make_vehicle
 from cbf_safety_filter.sim.scenarios import random_start
 
 ROOMS = {

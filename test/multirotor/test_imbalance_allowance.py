@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box, make_vehicle
 from trials import filtered, room_of, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter
@@ -14,6 +13,7 @@ from cbf_safety_filter.analysis.assessment_text import describe
 from cbf_safety_filter.multirotor import GRAVITY, Limits, Uncertainty
 from cbf_safety_filter.sim import Conditions, Motion, Rammer
 from cbf_safety_filter.sim.campaign.attack import BLIND_PILOTS
+from cbf_safety_filter.sim.fleet import box, make_vehicle
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
 
 WEAK = x500(box(200, 200), vehicle=make_vehicle(1.0, 1.5, 0.03), rate=100.0)

@@ -10,7 +10,7 @@ from trials import filtered
 
 from cbf_safety_filter import Attitude, Rates, SafetyFilter, Setpoint, Status
 from cbf_safety_filter.multirotor import GRAVITY, Finding
-from cbf_safety_filter.multirotor.watcher import Watcher
+from cbf_safety_filter.runtime.watcher import Watcher
 from cbf_safety_filter.sim import Motion, Plant, Sensor, fly
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.pilots.levels import LEVELS, Circler, Hostile
@@ -167,7 +167,7 @@ def test_the_prediction_knows_that_the_autopilot_has_been_opposing_a_knock():
         plant.command(safety.step(states[-4].as_state(), Rates(WEIGHT, (0, 0, 0)), 0.06).command)
         plant.advance()
     assert plant.motion.wx < 0.3
-    assert safety._memory.helm.spin[0] == pytest.approx(plant.motion.wx, abs=0.25)
+    assert safety._memory.helm.angular_velocity[0] == pytest.approx(plant.motion.wx, abs=0.25)
 
 
 def watched(pilot, duration):

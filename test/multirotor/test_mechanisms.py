@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box, make_vehicle, shipped
 from mutants import MUTANTS, ROOT, mutated
 from trials import filtered, hover, idle, x500
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import GRAVITY
-from cbf_safety_filter.multirotor.core.barriers import evaluate, meets
-from cbf_safety_filter.multirotor.vehicle.chains import STATE_COUNT
+from cbf_safety_filter.multirotor.barriers.recursion import evaluate, meets
+from cbf_safety_filter.multirotor.model.chains import STATE_COUNT
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, Sensor
+from cbf_safety_filter.sim.fleet import box, make_vehicle, shipped
 from cbf_safety_filter.sim.loop import close_loop
 
 X500 = x500(rate=100.0)
@@ -144,7 +144,7 @@ def test_a_tilted_vehicle_that_dives_at_the_floor_keeps_thrust_in_hand_to_level(
 
 def test_no_cluster_takes_the_vehicle_over_at_the_very_edge_of_its_safe_set():
     safety = SafetyFilter(shipped("x500"))
-    clusters = safety._design.clusters
+    clusters = safety._parameters.clusters
     for index, fit in safety.fits.items():
         wall, (a, b) = fit.cluster.walls[0], fit.cluster.vertices[:2]
         for depth, welcome in ((1.1 * fit.tuning.position_margin, False), (0.3, True)):

@@ -3,17 +3,17 @@
 import daqp
 import numpy as np
 import pytest
-from fleet import shipped
 from trials import VEHICLES, filtered
 
-from cbf_safety_filter.chain.active_set import OPTIMAL
-from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.chain.solver import Solver
-from cbf_safety_filter.multirotor.core.barriers import evaluate
-from cbf_safety_filter.multirotor.core.conditions import conditions
-from cbf_safety_filter.multirotor.core.projection import Projector
-from cbf_safety_filter.multirotor.vehicle.motors import effective_thrusts
+from cbf_safety_filter.multirotor.barriers.conditions import conditions
+from cbf_safety_filter.multirotor.barriers.projection import Projector
+from cbf_safety_filter.multirotor.barriers.recursion import evaluate
+from cbf_safety_filter.multirotor.model.motors import effective_thrusts
+from cbf_safety_filter.qp.active_set import OPTIMAL
+from cbf_safety_filter.qp.solver import Solver
+from cbf_safety_filter.qp.workspace import Workspace
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts
+from cbf_safety_filter.sim.fleet import shipped
 from cbf_safety_filter.sim.scenarios import random_start
 
 

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
-from fleet import LAYOUTS, draw_case, shipped, with_layout
 from trials import filtered, hover, idle, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
@@ -13,6 +12,7 @@ from cbf_safety_filter.analysis.report import write_csv
 from cbf_safety_filter.config import config_from_parameters
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts, Tracker, fly
 from cbf_safety_filter.sim.campaign.attack import Attack
+from cbf_safety_filter.sim.fleet import LAYOUTS, draw_case, shipped, with_layout
 
 HEXA = shipped("hexarotor")
 CASES = [(name, 0) for name in LAYOUTS] + [("irregular", 1), ("irregular", 2)]

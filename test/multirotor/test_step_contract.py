@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import box
 from trials import filtered, hover, room_of, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, State, StateError, Status
-from cbf_safety_filter.chain.qp import Workspace
+from cbf_safety_filter.qp.workspace import Workspace
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer
+from cbf_safety_filter.sim.fleet import box
 
 SETTINGS = x500()
 LEVEL = Motion.level(0, 0, 2).as_state()

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fleet import shipped
 from trials import filtered, hover, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter
-from cbf_safety_filter.multirotor import Mode, constraints
-from cbf_safety_filter.multirotor.constraints.base import Row
-from cbf_safety_filter.multirotor.constraints.speed import Speed
-from cbf_safety_filter.multirotor.modes.machine import TRANSITIONS, Event
-from cbf_safety_filter.multirotor.vehicle.chains import ONE, YAW, YAW_RATE
+from cbf_safety_filter.multirotor import Mode
+from cbf_safety_filter.multirotor.barriers import constraints
+from cbf_safety_filter.multirotor.barriers.constraints.base import Row
+from cbf_safety_filter.multirotor.barriers.constraints.speed import Speed
+from cbf_safety_filter.multirotor.model.chains import ONE, YAW, YAW_RATE
+from cbf_safety_filter.multirotor.supervisor.machine import TRANSITIONS, Event
 from cbf_safety_filter.sim import Motion, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.fleet import shipped
 
 HOURGLASS = replace(shipped("x500"), rate=100.0)
 
@@ -55,7 +56,7 @@ def test_a_constraint_that_is_added_to_the_list_is_flown_named_and_reported(monk
             yield Row(name="left turn", states=states, input={YAW: -1.0}, levels=levels)
 
         def margin(self, motion):
-            return 1.0 - motion.spin[2]
+            return 1.0 - motion.angular_velocity[2]
 
     def turn(safety):
         left = [f * (1.2 if rotor > 1 else 0.8) for rotor, f in enumerate(hover(HOURGLASS))]
@@ -84,10 +85,10 @@ def test_flying_a_copy_or_writing_to_a_result_changes_nothing_in_the_original():
     safety = SafetyFilter(HOURGLASS)
     fly(HOURGLASS, Rammer(HOURGLASS, 1), Motion.level(-3, 0, 2), duration=0.5, safety=safety)
     safety.descend().thrusts[:] = np.nan
-    before = pickle.dumps((safety._memory, safety._design))
+    before = pickle.dumps((safety._memory, safety._parameters))
     twin = copy.copy(safety)
     fly(HOURGLASS, RandomThrusts(HOURGLASS), Motion.level(0, 2, 4), duration=1.0, safety=twin)
-    assert pickle.dumps((safety._memory, safety._design)) == before
+    assert pickle.dumps((safety._memory, safety._parameters)) == before
     assert np.isfinite(safety._memory.applied.thrusts).all()
     assert twin._projector.strict._solver is not safety._projector.strict._solver
 

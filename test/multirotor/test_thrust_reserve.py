@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 from awkward import SMALL, X500, in_the_lab
-from fleet import make_vehicle
 
 from cbf_safety_filter import SafetyFilter, Status
-from cbf_safety_filter.multirotor.findings import Finding
+from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.sim import Fade, Gust, Motion, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.fleet import make_vehicle
 
 STRONG = replace(X500, vehicle=make_vehicle(0.7, 5.0, 0.03))
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from crowds import SCENES
-from fleet import box
 from lab import LAB, NOISY
 from trials import hover
 
@@ -16,6 +15,7 @@ from cbf_safety_filter.multirotor import Finding, Mode
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Motion, Plant, Rammer, Sensor, Tracker
 from cbf_safety_filter.sim.campaign.melee import fly_melee
+from cbf_safety_filter.sim.fleet import box
 from cbf_safety_filter.sim.loop import Loop
 from cbf_safety_filter.sim.traffic import fly_together
 from cbf_safety_filter.sim.walkers import Walker
@@ -94,7 +94,7 @@ def test_a_dive_stops_above_a_column_that_has_a_height():
 
 @pytest.mark.parametrize("time_to_divert", [15.0, 0.0])
 def test_a_landing_over_someone_moves_aside_and_never_idles_in_the_air(monkeypatch, time_to_divert):
-    monkeypatch.setattr("cbf_safety_filter.multirotor.tick.LONGEST_DIVERSION", time_to_divert)
+    monkeypatch.setattr("cbf_safety_filter.multirotor.core.tick.LONGEST_DIVERSION", time_to_divert)
     safety = SafetyFilter(HALL)
     safety.land()
     landing = loop(Tracker(HALL, []), (0, 0, 3.3), safety=safety)

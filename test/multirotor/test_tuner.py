@@ -3,11 +3,11 @@ import re
 from dataclasses import replace
 
 import pytest
-from fleet import box, make_vehicle
 from trials import hover, room_of, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
 from cbf_safety_filter.sim import Motion
+from cbf_safety_filter.sim.fleet import box, make_vehicle
 
 X500 = x500()
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from awkward import LAB, X500, in_the_lab
-from fleet import box
 from trials import filtered, hover, room_of
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.sim import Motion, Rammer, fly
+from cbf_safety_filter.sim.fleet import box
 
 LEANS = (20, 33, 42, 55, 69, 75, 90, 120, 150, 180)
 

@@ -12,7 +12,7 @@ from trials import filtered, hover
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import Finding, Uncertainty
-from cbf_safety_filter.multirotor.watcher import Watcher
+from cbf_safety_filter.runtime.watcher import Watcher
 from cbf_safety_filter.sim import (
     BodyDrag,
     Miswiring,

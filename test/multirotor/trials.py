@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from fleet import box, make_vehicle, shipped
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor import GRAVITY
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import fly
+from cbf_safety_filter.sim.fleet import box, make_vehicle, shipped
 
 
 def room_of(outline, floor=0.5, ceiling=3.5):

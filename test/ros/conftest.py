@@ -3,7 +3,7 @@ import sys
 import pytest
 from fake_ros import px4_msgs
 
-from cbf_safety_filter.ros.processes import NodeGroup, private_environment
+from cbf_safety_filter.runtime.processes import NodeGroup, private_environment
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config import load_config
 from cbf_safety_filter.ros.node.messages import stamp_at
-from cbf_safety_filter.ros.supervision.readers import seconds
+from cbf_safety_filter.runtime.readers import seconds
 from cbf_safety_filter.shipped import shipped_file
 
 HOURGLASS = shipped_file("config/hourglass.yaml")

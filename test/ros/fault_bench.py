@@ -2,9 +2,9 @@
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.config import config_from_parameters, read_parameters
-from cbf_safety_filter.ros.supervision.sample import Sample
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
-from cbf_safety_filter.ros.supervision.timing import Timeline
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.sample import Sample
+from cbf_safety_filter.runtime.timing import Timeline
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Motion, Plant, Tracker
 
@@ -29,7 +29,7 @@ class Bench:
         self.clock_offset = EPOCH
         steady = None if simulated else lambda: self.plant.time
         timeline = Timeline(self.ros_time, steady, 1 / config.rate)
-        self.supervisor = Supervisor(SafetyFilter(config), config.node, timeline)
+        self.runner = Runner(SafetyFilter(config), config.node, timeline)
         self.sense = self.send_state
         self.pilot = Tracker(config, [])
         self.results, self.track, self.ages = [], [], []
@@ -40,7 +40,7 @@ class Bench:
 
     def send_state(self, motion=None, stamp=None, resets=None):
         stamp = self.ros_time() if stamp is None else stamp
-        self.supervisor.on_state(sample_of(motion or self.plant.motion), stamp, resets)
+        self.runner.on_state(sample_of(motion or self.plant.motion), stamp, resets)
 
     def run(self, seconds):
         """Fly on, and return the statuses that occurred."""
@@ -49,22 +49,22 @@ class Bench:
             self.sense()
             nominal = self.pilot(self.plant.time, self.plant.motion)
             if nominal is not None:
-                self.supervisor.on_nominal(nominal)
-            self.supervisor.observe()
-            result = self.supervisor.command()
+                self.runner.on_nominal(nominal)
+            self.runner.observe()
+            result = self.runner.command()
             if result is not None:
                 vehicle = self.config.vehicle
                 assert all(vehicle.thrust_min <= f <= vehicle.thrust_max for f in result.thrusts)
                 self.results.append(result)
                 self.plant.command(result.thrusts)
-            self.ages.append(self.supervisor.state_age)
+            self.ages.append(self.runner.state_age)
             self.track.append(self.plant.advance())
         return {result.status for result in self.results[first:]}
 
     def faults(self):
         """The faults noted since the last call."""
         self._reads += 1
-        return self.supervisor.faults.read(10.0 * self._reads)
+        return self.runner.faults.read(10.0 * self._reads)
 
     def stayed_inside(self):
         room = self.config.room

@@ -12,9 +12,9 @@ from fault_bench import EPOCH, configured
 
 from cbf_safety_filter.ros.links import link_class
 from cbf_safety_filter.ros.node.live_config import filter_for
-from cbf_safety_filter.ros.supervision.readers import read_odometry, seconds
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
-from cbf_safety_filter.ros.supervision.timing import Timeline
+from cbf_safety_filter.runtime.readers import read_odometry, seconds
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.timing import Timeline
 from cbf_safety_filter.sim import Flight, Motion, Rammer, Tracker
 
 IN_THE_AIR = (-3.0, 0.0, 2.5)
@@ -59,11 +59,9 @@ class Rig:
     def start_node(self):
         config = self.config
         timeline = Timeline(lambda: EPOCH + self.wall, lambda: self.wall, 1 / config.rate)
-        self.supervisor = Supervisor(filter_for(config), config.node, timeline)
+        self.runner = Runner(filter_for(config), config.node, timeline)
         self.node = GraphNode(self.graph, self.namespace)
-        self.link = link_class("px4", watching=config.node.watch)(
-            self.node, self.supervisor, Polling()
-        )
+        self.link = link_class("px4", watching=config.node.watch)(self.node, self.runner, Polling())
         self._driven = self.link.drive(self._tick)
         if self._driven:
             self.px4.time_sync = None
@@ -77,7 +75,7 @@ class Rig:
 
     def _on_odom(self, message):
         sample, stamp = (
-            read_odometry(message, self.supervisor.options),
+            read_odometry(message, self.runner.options),
             seconds(message.header.stamp),
         )
         self.odometry.append((stamp, sample, self.px4.plant.motion))
@@ -85,7 +83,7 @@ class Rig:
             self.px4.plant.time, Motion._make(x for part in sample[:4] for x in part)
         )
         if nominal is not None:
-            self.supervisor.on_nominal(nominal)
+            self.runner.on_nominal(nominal)
 
     def run(self, seconds):
         """Fly on for so long by PX4's clock, and return the statuses that the filter gave."""
@@ -164,7 +162,7 @@ class Rig:
         """The faults noted since the last call."""
         self.link.describe()
         self._reads += 1
-        return self.supervisor.faults.read(10.0 * self._reads)
+        return self.runner.faults.read(10.0 * self._reads)
 
     def breaches(self, since=0):
         return judged(self.config, self.track[since:]).breaches

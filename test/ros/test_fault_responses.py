@@ -9,8 +9,8 @@ import pytest
 from fault_bench import EPOCH, Bench, configured
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
-from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.ros.supervision.faults import Fault, FaultLog
+from cbf_safety_filter.qp.workspace import Workspace
+from cbf_safety_filter.runtime.faults import Fault, FaultLog
 from cbf_safety_filter.sim import Rammer, Tracker
 
 
@@ -117,11 +117,11 @@ def test_nothing_asked_of_the_node_interrupts_a_blind_descent(meddling):
         each.sense = lambda: None
         each.run(0.6)
     if meddling == "retune":
-        bench.supervisor.adopt(SafetyFilter(bench.config), bench.config.node)
+        bench.runner.adopt(SafetyFilter(bench.config), bench.config.node)
     else:
-        bench.supervisor.safety.land()
+        bench.runner.safety.land()
     if meddling == "land and resume":
-        bench.supervisor.safety.resume()
+        bench.runner.safety.resume()
     for each in (bench, untouched):
         assert each.run(2.0) == {Status.FALLBACK}
     assert np.array(bench.track) == pytest.approx(np.array(untouched.track), abs=1e-6)
@@ -130,7 +130,7 @@ def test_nothing_asked_of_the_node_interrupts_a_blind_descent(meddling):
 def test_a_landing_that_ends_blind_stays_down_when_the_state_returns():
     bench = Bench()
     bench.run(0.3)
-    bench.supervisor.safety.land()
+    bench.runner.safety.land()
     bench.sense = lambda: None
     bench.run(8.0)
     bench.sense = bench.send_state
@@ -142,9 +142,9 @@ def test_a_landing_that_ends_blind_stays_down_when_the_state_returns():
 def test_resume_hands_a_landing_back_to_the_controller(seconds):
     bench = Bench()
     bench.run(0.3)
-    bench.supervisor.safety.land()
+    bench.runner.safety.land()
     bench.run(seconds)
-    bench.supervisor.safety.resume()
+    bench.runner.safety.resume()
     bench.pilot = Tracker(bench.config, [(-3.0, 0.0, 2.0)])
     bench.run(5.0)
     assert bench.plant.motion[:3] == pytest.approx((-3.0, 0.0, 2.0), abs=0.1)
@@ -239,7 +239,7 @@ def test_a_coarse_simulated_clock_still_times_out():
     bench.run(0.1)
     for _ in range(3):
         bench.clock_offset += 1.0
-        bench.supervisor.observe()
+        bench.runner.observe()
     assert Fault.STATE_LOST in bench.faults()
 
 
@@ -283,10 +283,10 @@ def test_a_stall_of_the_node_itself_is_no_timeout():
     bench = Bench()
     bench.run(0.5)
     bench.plant.advance(0.3)
-    bench.supervisor.observe()  # The timer fires before the waiting messages are read.
-    assert bench.supervisor.command().status is Status.PASSED
+    bench.runner.observe()  # The timer fires before the waiting messages are read.
+    assert bench.runner.command().status is Status.PASSED
     assert bench.run(0.1) == {Status.PASSED}
-    assert bench.supervisor.missed_ticks == 75
+    assert bench.runner.missed_ticks == 75
     assert Fault.OVERRUN in (faults := bench.faults())
     assert Fault.STATE_LOST not in faults
 
@@ -305,7 +305,7 @@ def test_a_change_that_strands_the_vehicle_is_refused_and_the_old_filter_flies_o
         each.run(0.6)
     slow = configured("hourglass", {"limits.speed": 0.5})
     with pytest.raises(ConfigError, match="outside the new safe set"):
-        bench.supervisor.adopt(SafetyFilter(slow), slow.node)
+        bench.runner.adopt(SafetyFilter(slow), slow.node)
     for each in (bench, untouched):
         each.run(0.5)
     assert bench.track == untouched.track

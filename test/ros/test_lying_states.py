@@ -7,8 +7,8 @@ import pytest
 from fault_bench import Bench, sample_of
 
 from cbf_safety_filter.multirotor import Finding
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.sample import Sample
 from cbf_safety_filter.sim import Conditions, Fade, Plant, Rammer, StateFault
 from cbf_safety_filter.sim.judge import tilt_deg
 
@@ -23,7 +23,7 @@ def lied_to(fault, start=(-3.0, 0.0, 2.0, math.pi / 2)):
             sample = sample_of(motion)
             if math.isnan(motion.vx):
                 sample = Sample.of_pose(sample.position, sample.orientation)
-            bench.supervisor.on_state(sample, bench.ros_time())
+            bench.runner.on_state(sample, bench.ros_time())
 
     bench.sense = sense
     return bench
@@ -69,8 +69,8 @@ def test_stamps_that_run_slow_never_corrupt_the_velocity():
     bench.pilot = Rammer(bench.config, goal=(-30, 0, 2))
     bench.sense = lambda: bench.send_state(stamp=1.0 + 0.5 * bench.plant.time)
     bench.run(1.5)
-    assert not bench.supervisor.dated
-    assert math.hypot(*bench.supervisor.safety.drift) < 0.01
+    assert not bench.runner.dated
+    assert math.hypot(*bench.runner.safety.drift) < 0.01
 
 
 def test_fading_thrust_is_named_and_lands():

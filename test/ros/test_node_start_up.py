@@ -11,7 +11,7 @@ from dds_probe import FILTER, HOURGLASS, HOVER, PATIENCE_S, PILOT, SIMULATOR, od
 
 from cbf_safety_filter.config import describe
 from cbf_safety_filter.ros.links import LINKS
-from cbf_safety_filter.ros.processes import NodeGroup
+from cbf_safety_filter.runtime.processes import NodeGroup
 
 CLEAN = HOURGLASS.read_text()
 MIXED_LIST = CLEAN.replace("[-5.0, -4.0, 1.5", "[-5, -4, 1.5")

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from cbf_safety_filter import ConfigError
 from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.config.thrust_curve import motor_commands
-from cbf_safety_filter.ros.links.px4.frames import RoomFrame
+from cbf_safety_filter.px4.frames import RoomFrame
 
 ZERO = (0.0, 0.0, 0.0)
 LEVEL_FACING_NORTH = (1.0, 0.0, 0.0, 0.0)

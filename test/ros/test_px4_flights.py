@@ -15,9 +15,9 @@ from fault_bench import configured
 from px4_rig import IN_THE_AIR, Rig, flying
 
 from cbf_safety_filter import ConfigError, SafetyFilter, Status
-from cbf_safety_filter.chain.qp import Workspace
-from cbf_safety_filter.ros.links.px4.stamps import Px4Stamps
-from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.px4.stamps import Px4Stamps
+from cbf_safety_filter.qp.workspace import Workspace
+from cbf_safety_filter.runtime.faults import Fault
 from cbf_safety_filter.sim import Rammer, RandomThrusts, Tracker
 
 pytestmark = pytest.mark.usefixtures("messages")
@@ -46,7 +46,7 @@ def test_from_the_ground_through_a_hostile_flight_and_back(monkeypatch, version)
     assert math.hypot(*rig.px4.plant.motion[3:6]) < 0.1
     assert rig.breaches(airborne) == []
 
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(15.0)
     assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)
     assert (400, 0, 0, 0) in rig.px4.commands
@@ -81,7 +81,7 @@ def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monk
     for step in (0.68, -0.68):
         rig.px4.stamp_error += step
         rig.run(0.2)
-        assert rig.supervisor.state_age < 0.002
+        assert rig.runner.state_age < 0.002
     rig.stall(0.03)
     with monkeypatch.context() as patch:
         patch.setattr(Workspace, "corrections", -1)
@@ -100,17 +100,17 @@ def test_a_position_that_creeps_against_its_velocity_is_kept_inside(monkeypatch,
     for tick in range(800):
         rig.px4.estimate_error[0] -= min(tick * 0.002, 0.8) * 0.01
         rig.run(0.01)
-        nearest = min(nearest, rig.supervisor.safety.margins()["wall_m"])
+        nearest = min(nearest, rig.runner.safety.margins()["wall_m"])
     assert (nearest > 0.0) == corrected
 
 
 @pytest.mark.parametrize("used", [True, False])
 def test_three_of_px4s_deviations_are_kept_as_margin(used):
     rig = flying(ram=True)
-    rig.supervisor.options = replace(rig.supervisor.options, use_covariance=used)
+    rig.runner.options = replace(rig.runner.options, use_covariance=used)
     rig.px4.position_variance = (0.04, 0.04, 0.01)
     rig.run(6.0)
-    assert (rig.supervisor.safety.margins()["wall_m"] > 0.6) == used
+    assert (rig.runner.safety.margins()["wall_m"] > 0.6) == used
 
 
 def test_a_pose_that_stays_frozen_is_handed_over():
@@ -160,7 +160,7 @@ def test_a_change_that_strands_the_vehicle_is_refused_in_offboard():
     rig = flying()
     low = configured("px4_x500", {"room.ceiling": 2.2})
     with pytest.raises(ConfigError, match="safe set"):
-        rig.supervisor.adopt(SafetyFilter(low), low.node)
+        rig.runner.adopt(SafetyFilter(low), low.node)
     assert rig.run(0.5) == {Status.PASSED}
 
 
@@ -279,6 +279,6 @@ def test_a_hexarotor_flies_from_the_ground_and_back():
     airborne, rig.pilot = len(rig.track), Rammer(rig.config, seed=1)
     assert Status.FILTERED in rig.run(6.0)
     assert (len(rig.px4.control), rig.breaches(airborne)) == (6, [])
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(14.0)
     assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)

@@ -8,7 +8,7 @@ from fake_px4 import OFFBOARD, POSITION
 from px4_rig import IN_THE_AIR, Rig, flying, judged
 
 from cbf_safety_filter import Status
-from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
+from cbf_safety_filter.runtime.faults import ERRORS, Fault
 from cbf_safety_filter.sim import Rammer, RandomThrusts, Tracker
 
 pytestmark = pytest.mark.usefixtures("messages")
@@ -40,7 +40,7 @@ def test_every_landing_ends_disarmed(changes, hostile):
     rig = armed(changes)
     rig.run(5.0)
     rig.pilot = hostile(rig.config, seed=1)
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(10.0)
     assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)
     heights = [motion.z for motion in rig.track[500:]]
@@ -51,13 +51,13 @@ def test_a_landed_vehicle_waits_for_px4_to_disarm_however_long_it_takes(monkeypa
     rig = flying()
     monkeypatch.setattr(rig.px4, "_detect_landing", lambda _: None)
     rig.pilot = lambda *_: [0.0] * 4
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(15.0)
     assert "land detector" in rig.faults()[Fault.PX4_REFUSED]
     rig.pilot = Tracker(rig.config, [IN_THE_AIR])
     rig.run(2.0)
     assert (rig.px4.armed, rig.px4.control.max()) == (True, 0.0)
-    rig.supervisor.safety.resume()
+    rig.runner.safety.resume()
     rig.run(5.0)
     assert rig.px4.plant.motion.z > 1.5
 
@@ -65,7 +65,7 @@ def test_a_landed_vehicle_waits_for_px4_to_disarm_however_long_it_takes(monkeypa
 def test_it_flies_again_after_a_landing():
     rig = armed()
     rig.run(4.0)
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(10.0)
     assert not rig.px4.armed
     assert rig.call("arm").success

@@ -11,7 +11,7 @@ from fake_ros import px4_msgs
 from px4_rig import IN_THE_AIR, ON_PX4_CLOCK, Rig, flying, judged
 
 from cbf_safety_filter import Status
-from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
+from cbf_safety_filter.runtime.faults import ERRORS, Fault
 from cbf_safety_filter.sim import Rammer, RandomThrusts
 
 pytestmark = pytest.mark.usefixtures("messages")
@@ -193,7 +193,7 @@ def test_the_modes_to_hand_over_to_are_tried_in_the_users_order(sticks, mode):
 @anywhere
 def test_a_dropout_during_a_landing_leaves_px4_to_finish_it(indoors):
     rig = flying(indoors=indoors)
-    rig.supervisor.safety.land()
+    rig.runner.safety.land()
     rig.run(1.0)
     rig.px4.connected = False
     rig.run(0.6)
@@ -280,7 +280,7 @@ def test_a_vehicle_on_the_ground_is_never_handed_to_a_mode_that_flies():
 def test_a_loop_that_raises_sends_no_heartbeat_and_closing_hands_over(monkeypatch):
     rig = flying()
     last = rig.px4.heartbeat_at
-    monkeypatch.setattr(rig.supervisor.safety, "step", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(rig.runner.safety, "step", lambda *_, **__: 1 / 0)
     for _ in range(3):
         with pytest.raises(ZeroDivisionError):
             rig.run(0.01)

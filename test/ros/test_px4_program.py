@@ -15,10 +15,10 @@ from px4_rig import IN_THE_AIR, Rig
 from cbf_safety_filter import Status
 from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.config.thrust_curve import motor_commands, rotor_thrust
-from cbf_safety_filter.ros.links.px4.frames import RoomFrame
-from cbf_safety_filter.ros.links.px4.topics import READY, program_remaps
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.rotation import rotate
+from cbf_safety_filter.px4.frames import RoomFrame
+from cbf_safety_filter.px4.topics import READY, program_remaps
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.rotation import rotate
 
 pytestmark = pytest.mark.usefixtures("messages")
 
@@ -200,7 +200,7 @@ def test_a_program_cannot_take_back_a_vehicle_that_was_taken_from_it(taker):
     {
         "release": lambda: rig.call("release"),
         "pilot": lambda: rig.px4.switch(HOLD),
-        "land": rig.supervisor.safety.land,
+        "land": rig.runner.safety.land,
     }[taker]()
     rig.run(12.0 if taker == "land" else 1.0)
     for _ in range(10):

@@ -11,10 +11,10 @@ from fault_bench import configured
 from shapely import affinity
 
 from cbf_safety_filter import ConfigError
-from cbf_safety_filter.ros.links.px4.simulation.berth import find_berth
-from cbf_safety_filter.ros.links.px4.simulation.claims import Claims
-from cbf_safety_filter.ros.links.px4.simulation.sitl import Sitl
-from cbf_safety_filter.ros.links.px4.simulation.world import add_room, spawn_position
+from cbf_safety_filter.px4.sitl.claims import Claims
+from cbf_safety_filter.px4.sitl.instance import find_instance
+from cbf_safety_filter.px4.sitl.programs import Sitl
+from cbf_safety_filter.px4.sitl.world import add_room, spawn_position
 
 WORLD = """<sdf version="1.9"><world name="default"><gravity>0 0 -9.8</gravity>
 <physics><real_time_factor>1.0</real_time_factor></physics></world></sdf>"""
@@ -78,12 +78,12 @@ def test_everything_that_is_missing_is_named_at_once(tmp_path, monkeypatch):
 @pytest.fixture
 def launches(monkeypatch, tmp_path):
     """Makes the claims of one launch after another, apart from any real ones."""
-    monkeypatch.setattr("cbf_safety_filter.ros.links.px4.simulation.claims._PX4_LOCKS", tmp_path)
+    monkeypatch.setattr("cbf_safety_filter.px4.sitl.claims._PX4_LOCKS", tmp_path)
     made = []
 
     def launch(changes=None, **asked):
         made.append(Claims(str(tmp_path)[-60:]))
-        return find_berth(made[-1], configured("px4_x500", changes), **asked)
+        return find_instance(made[-1], configured("px4_x500", changes), **asked)
 
     launch.claims = made
     yield launch
@@ -125,14 +125,14 @@ def test_px4_and_the_node_agree_on_the_clock_and_the_timeouts(tmp_path, launches
 def test_two_launches_share_nothing(tmp_path, px4_dir, launches):
     first, second = launches(), launches()
     assert (first.namespace, second.namespace) == ("", "px4_1")
-    for name in ("instance", "agent_port", "partition"):
+    for name in ("number", "agent_port", "partition"):
         assert getattr(first, name) != getattr(second, name)
     sitl = Sitl(px4_dir=px4_dir, simulator="gz")
     agent, gazebo, px4 = sitl.programs(configured("px4_x500"), second, tmp_path)
     assert gazebo.environment["GZ_PARTITION"] == px4.environment["GZ_PARTITION"] == second.partition
     assert px4.environment["PX4_UXRCE_DDS_PORT"] in agent.command
     launches.claims[0].release()
-    assert launches().instance == 0
+    assert launches().number == 0
 
 
 def test_a_px4_that_someone_else_started_keeps_its_instance(tmp_path, launches):
@@ -140,9 +140,9 @@ def test_a_px4_that_someone_else_started_keeps_its_instance(tmp_path, launches):
     command = [sys.executable, "-c", hold, tmp_path / "px4_lock-0"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as px4:
         px4.stdout.readline()
-        assert launches().instance == 1
+        assert launches().number == 1
         px4.communicate(b"\n")
-    assert launches().instance == 0
+    assert launches().number == 0
 
 
 def test_vehicles_that_name_one_world_share_it_until_its_launch_ends(tmp_path, px4_dir, launches):

@@ -11,7 +11,7 @@ from fake_px4 import HOLD, OFFBOARD, TimeSync
 from px4_rig import IN_THE_AIR, ON_PX4_CLOCK, Rig, flying
 
 from cbf_safety_filter import Status
-from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
+from cbf_safety_filter.runtime.faults import ERRORS, Fault
 from cbf_safety_filter.sim import Rammer, Tracker
 
 pytestmark = pytest.mark.usefixtures("messages")
@@ -103,7 +103,7 @@ def test_a_simulator_that_is_a_little_slow_flies_on_through_px4s_steps(sync):
     rig.pilot, ages = Rammer(rig.config, seed=4), []
     for _ in range(300):
         rig.run(0.1)
-        ages.append(rig.supervisor.state_age)
+        ages.append(rig.runner.state_age)
     assert (rig.px4.mode, rig.breaches()) == (OFFBOARD, [])
     assert max(ages) < 0.012
     assert Fault.TIME_JUMP in rig.faults()
@@ -116,7 +116,7 @@ def test_a_step_in_the_stamps_is_named_and_changes_neither_age_nor_velocity(step
     rig.px4.stamp_error = step
     for _ in range(150):
         rig.run(0.01)
-        assert rig.supervisor.state_age < 0.012
+        assert rig.runner.state_age < 0.012
     assert Fault.TIME_JUMP in rig.faults()
     assert max(math.dist(seen.velocity, true[3:6]) for _, seen, true in rig.odometry) < 0.02
     assert (rig.px4.mode, rig.breaches()) == (OFFBOARD, [])
@@ -135,7 +135,7 @@ def test_a_backlog_is_seen_named_and_handed_over_in_time(queued, sync, carried):
     px4.carried, px4.queued_topics, errors = carried, queued, []
     while px4.mode == OFFBOARD and px4.backlog < 0.3:
         rig.run(0.01)
-        errors.append(rig.supervisor.state_age - px4.backlog)
+        errors.append(rig.runner.state_age - px4.backlog)
     assert px4.backlog < 0.2
     assert np.abs(errors).max() < 0.025
     rig.run(2.0)

@@ -13,7 +13,7 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from cbf_safety_filter import load_config
-from cbf_safety_filter.ros.node.fleet import fleet_names, fleet_traffic
+from cbf_safety_filter.ros.demo.fleet import fleet_names, fleet_traffic
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Flight
 
@@ -55,14 +55,14 @@ def test_four_vehicles_that_ram_one_another_touch_only_without_their_filters(
     for seed, name in enumerate(names):
         own = f"{probe.namespace}/{name}"
         nodes.start(
-            "cbf_safety_filter.ros.pilot_node", own, common | {"pilot": "chaser", "seed": seed}
+            "cbf_safety_filter.ros.demo.pilot_node", own, common | {"pilot": "chaser", "seed": seed}
         )
         if filtered:
             nodes.start(FILTER, own, common | {"use_sim_time": True}, clock)
     flight = {"vehicles": 4, "lockstep": True, "real_time": False, "duration": 6.0}
     flight |= {"filtered": filtered, "record": str(record)}
     simulator = nodes.start(
-        "cbf_safety_filter.ros.simulator_node", probe.namespace, common | flight
+        "cbf_safety_filter.ros.demo.simulator_node", probe.namespace, common | flight
     )
     assert simulator.wait(3 * PATIENCE_S) == 0
     config, saved = load_config(path), np.load(record)

@@ -7,18 +7,18 @@ import pytest
 from fault_bench import Bench
 
 from cbf_safety_filter.config.traffic import Mover
-from cbf_safety_filter.ros.supervision.faults import Fault
+from cbf_safety_filter.runtime.faults import Fault
 
 
 def bench_with(place_at):
     """A hover at (-3, 0), and a person who is wherever ``place_at`` says, or unheard."""
     bench = Bench()
-    bench.supervisor.traffic.follow([Mover("alice", "/alice", False, 0.3, None, False)])
+    bench.runner.traffic.follow([Mover("alice", "/alice", False, 0.3, None, False)])
 
     def sense():
         bench.send_state()
         if place := place_at(bench.plant.time):
-            bench.supervisor.traffic.on_position("/alice", place, bench.ros_time(), bench.config)
+            bench.runner.traffic.on_position("/alice", place, bench.ros_time(), bench.config)
 
     bench.sense = sense
     return bench
@@ -28,7 +28,7 @@ def test_a_velocity_is_found_from_noisy_poses_and_the_walker_is_avoided():
     noise = np.random.default_rng(0)
     bench = bench_with(lambda t: (-3 + noise.normal(0, 0.002), t - 3 + noise.normal(0, 0.002), 1.7))
     bench.run(6.0)
-    assert bench.supervisor.obstacles[0].velocity == pytest.approx((0, 1), abs=0.1)
+    assert bench.runner.obstacles[0].velocity == pytest.approx((0, 1), abs=0.1)
     gaps = [
         math.hypot(m.x + 3, m.y - (k / bench.config.rate - 3)) for k, m in enumerate(bench.track)
     ]
@@ -40,7 +40,7 @@ def test_a_velocity_is_found_from_noisy_poses_and_the_walker_is_avoided():
 def test_one_that_is_lost_ages_where_it_was_and_is_named(lost):
     bench = bench_with(lambda t: (3.0, 0.0, 1.0) if t < 0.2 else lost)
     bench.run(1.0)
-    (alice,) = bench.supervisor.obstacles
+    (alice,) = bench.runner.obstacles
     assert (alice.position, alice.age) == ((3.0, 0.0, 1.0), pytest.approx(0.8, abs=0.02))
     assert "alice for 0.8 s" in bench.faults()[Fault.OBSTACLE_SILENT]
 

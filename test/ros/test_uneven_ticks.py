@@ -7,8 +7,8 @@ import pytest
 from fault_bench import Bench, sample_of
 
 from cbf_safety_filter import Status
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.sample import Sample
 from cbf_safety_filter.sim import Rammer
 
 SECONDS, TRACKER_HZ = 3, 100
@@ -17,21 +17,21 @@ SECONDS, TRACKER_HZ = 3, 100
 def rammed(jitter, *, simulated=False, poses_alone=False, gap=0.0):
     """Each tick is up to ``jitter`` periods off. Each second ends in a ``gap`` in the state."""
     bench, rng = Bench(simulated=simulated), random.Random(1)
-    plant, supervisor, rate = bench.plant, bench.supervisor, bench.config.rate
+    plant, runner, rate = bench.plant, bench.runner, bench.config.rate
     pilot = Rammer(bench.config, goal=(-20.0, 0.0, 2.0))
     ticks = [(n + 1 + rng.uniform(-jitter, jitter)) / rate for n in range(round(SECONDS * rate))]
     samples = [n / TRACKER_HZ + 0.001 for n in range(SECONDS * TRACKER_HZ)]
     for time, is_tick in sorted([(t, True) for t in ticks] + [(t, False) for t in samples]):
         motion = plant.advance(time - plant.time)
         if is_tick:
-            supervisor.on_nominal(pilot(time, motion))
-            supervisor.observe()
-            bench.results.append(result := supervisor.command())
+            runner.on_nominal(pilot(time, motion))
+            runner.observe()
+            bench.results.append(result := runner.command())
             bench.track.append(motion)
             plant.command(result.thrusts)
         elif time % 1.0 < 1.0 - gap:
             sample = Sample.of_pose(motion[:3], motion[6:10]) if poses_alone else sample_of(motion)
-            supervisor.on_state(sample, bench.ros_time())
+            runner.on_state(sample, bench.ros_time())
     return bench
 
 

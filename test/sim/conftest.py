@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import pytest
-from fleet import box, shipped
 
 from cbf_safety_filter.room import Room
+from cbf_safety_filter.sim.fleet import box, shipped
 
 
 @pytest.fixture(scope="session")

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 import pytest
 from baseline import TUNED
-from fleet import draw_case
 from hard_flights import OPEN, REQUIRED, hard_trial
 from linear_cbf import LinearCbf
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.sim import Conditions, Plant, Sensor
 from cbf_safety_filter.sim.campaign.attack import Attack
+from cbf_safety_filter.sim.fleet import draw_case
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.scenarios import random_start
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cbf_safety_filter.analysis.report import status_shares, write_csv
-from cbf_safety_filter.multirotor.values import Result, Status
+from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.sim import Conditions, Flight, Jump, Motion, Tracker, fly
 
 CENTRE = Motion.level(0.0, 0.0, 2.0)

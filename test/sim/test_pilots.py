@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fleet import ROOMS, make_room, make_vehicle
 
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, RandomThrusts, Tracker, fly
+from cbf_safety_filter.sim.fleet import ROOMS, make_room, make_vehicle
 from cbf_safety_filter.sim.judge import LIMITS
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.pilots.handover import HandoverPilot

@@ -7,11 +7,11 @@ import pytest
 
 pytest.importorskip("rotorpy", reason="RotorPy comes with the test extra")
 
-from fleet import shipped
 from rotorpy_flights import VEHICLES, RotorPyBody, fly_rotorpy, rotorpy_data
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Sensor
+from cbf_safety_filter.sim.fleet import shipped
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.pilots.levels import Hostile
 

@@ -10,7 +10,7 @@ import time
 SOLVING = """
 import signal
 import numpy as np
-from cbf_safety_filter.chain import solver
+from cbf_safety_filter.qp import solver
 
 solver.TOLERANCE = 1e-300
 rng = np.random.default_rng(0)
@@ -42,7 +42,7 @@ def test_ctrl_c_in_mid_solve_reaches_the_program():
 TIGHT_LOOP = """
 import signal
 import numpy as np
-from cbf_safety_filter.chain.solver import Solver
+from cbf_safety_filter.qp.solver import Solver
 
 solver, target, caught = Solver(4, 4), np.zeros(4), []
 solver.rows[:], solver.lower[:] = np.eye(4), 1.0

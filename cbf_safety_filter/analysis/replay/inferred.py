@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
+from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.sim.judge import Floats
 
 _SMOOTHING_S = 0.06

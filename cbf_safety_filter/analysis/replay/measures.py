@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.analysis.replay.log import Flags, Series, Stretch
+from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 from cbf_safety_filter.sim.judge import Floats, tilt_deg
 
 _NOISES = {"position": "m", "velocity": "m/s", "attitude": "rad", "rate": "rad/s"}

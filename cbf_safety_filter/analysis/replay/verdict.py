@@ -14,8 +14,8 @@ from cbf_safety_filter.analysis.replay.log import Log, Stretch
 from cbf_safety_filter.analysis.replay.measures import Measures
 from cbf_safety_filter.errors import LogError
 from cbf_safety_filter.multirotor import Finding, Settings, State, Status
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.watcher import ACTING, APART_S, Watcher
+from cbf_safety_filter.multirotor.model.airframe import Airframe
+from cbf_safety_filter.runtime.watcher import ACTING, APART_S, Watcher
 from cbf_safety_filter.sim import Flight
 from cbf_safety_filter.sim.judge import LIMITS, Floats, judge
 

@@ -1,1 +1,1 @@
-"""The constraints as arrays, and the safe command that is nearest to a given one."""
+"""What a filter is built from, and what it remembers from one step to the next."""

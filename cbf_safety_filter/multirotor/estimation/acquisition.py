@@ -9,14 +9,14 @@ import numpy as np
 from cbf_safety_filter.multirotor.estimation import causes
 from cbf_safety_filter.multirotor.estimation.checks import UNKNOWN
 from cbf_safety_filter.multirotor.estimation.gate import Sensor
-from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.vehicle.motion import (
+from cbf_safety_filter.multirotor.model.motion import (
     Motion,
     Vector,
     distance,
     length,
     turn_between,
 )
+from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
 
 OUTSIDE, FAR_OUTSIDE = 2.0, 50.0
 """Metres outside the room: where a first sample needs support, and where none is believed."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from cbf_safety_filter.multirotor.vehicle.motion import (
+from cbf_safety_filter.multirotor.model.motion import (
     ZERO,
     Quaternion,
     Vector,
-    added,
+    add_scaled,
     distance,
     to_body,
     to_world,
@@ -53,15 +53,15 @@ _LINEAR: tuple[_Reading, ...] = (
     (to_world, _FRAME.format("body", "body") + ", or turn it into the world for the Python API"),
     (lambda q, v: to_world(q, _flipped(to_body(q, v))), _AXES),
     (lambda _, v: (v[1], v[0], -v[2]), "it seems to be north-east-down; give it as east-north-up"),
-    (lambda _, v: added(ZERO, v, 0.01), "it seems to be in cm/s; give m/s"),
-    (lambda _, v: added(ZERO, v, 0.001), "it seems to be in mm/s; give m/s"),
+    (lambda _, v: add_scaled(ZERO, v, 0.01), "it seems to be in cm/s; give m/s"),
+    (lambda _, v: add_scaled(ZERO, v, 0.001), "it seems to be in mm/s; give m/s"),
 )
 _ANGULAR: tuple[_Reading, ...] = (
     _AS_GIVEN,
     (to_body, _FRAME.format("world", "world") + ", or turn it into the body for the Python API"),
     (to_world, _FRAME.format("body", "body")),
     (lambda _, v: _flipped(v), _AXES),
-    (lambda _, v: added(ZERO, v, math.radians(1.0)), "it seems to be in deg/s; give rad/s"),
+    (lambda _, v: add_scaled(ZERO, v, math.radians(1.0)), "it seems to be in deg/s; give rad/s"),
 )
 _CLEARLY_BETTER = 0.4
 """A reading is named only if it leaves this share of the squared error."""
@@ -102,7 +102,7 @@ def jump_cause(moved: float, turned: float) -> str:
 
 def far_cause(position: Vector, outside: Callable[[Vector], float]) -> str:
     """For a position that is far outside the room. ``outside`` gives the metres by which."""
-    units = (name for name, per in _UNITS if outside(added(ZERO, position, 1.0 / per)) < 1.0)
+    units = (name for name, per in _UNITS if outside(add_scaled(ZERO, position, 1.0 / per)) < 1.0)
     guess = " or ".join(units)
     mend = f"it may be in {guess}, so give metres" if guess else "check its origin and its axes"
     return f"the position is {outside(position):.1f} m outside the room; {mend}"

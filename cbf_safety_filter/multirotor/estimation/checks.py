@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cbf_safety_filter.errors import StateError
-from cbf_safety_filter.multirotor.values import State
-from cbf_safety_filter.multirotor.vehicle.motion import FASTEST, Motion, Vector, clamp
+from cbf_safety_filter.multirotor.model.motion import FASTEST, Motion, Vector, clamp
+from cbf_safety_filter.multirotor.types import State
 
 UNKNOWN: Vector = math.nan, math.nan, math.nan
 """A part of the twist that was not given. Test for it with ``is``."""
@@ -30,7 +30,7 @@ class Sample(NamedTuple):
 
 def checked(state: State, age: float) -> Sample:
     """Return the state with a unit quaternion. A part of the twist may be ``UNKNOWN``."""
-    position, velocity, (x, y, z, w), spin = _ordinary(state) or (
+    position, velocity, (x, y, z, w), angular_velocity = _ordinary(state) or (
         _numbers(state, "position", 3, _FARTHEST),
         _rate(state, "velocity"),
         _numbers(state, "orientation", 4, _FARTHEST),
@@ -44,7 +44,7 @@ def checked(state: State, age: float) -> Sample:
     if norm < _SHORTEST_QUATERNION:
         return Sample(None, age, std)
     orientation = x / norm, y / norm, z / norm, w / norm
-    return Sample(Motion(position, velocity, orientation, spin), age, std)
+    return Sample(Motion(position, velocity, orientation, angular_velocity), age, std)
 
 
 def _rate(state: State, name: str) -> Any:

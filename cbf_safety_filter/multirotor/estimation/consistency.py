@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable, floats
+from cbf_safety_filter._jit import Array1, Array2, compilable, floats
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.excitation import is_calm, is_steady
 from cbf_safety_filter.multirotor.estimation.priors import Priors
@@ -18,7 +18,7 @@ TINY = 1e-30
 _SHORT, _LONG = range(2)
 _FOR_A_DISTURBANCE, _FOR_A_WRONG_FILE, _FOR_THE_VEHICLE = 4.0, 6.0, 7.0
 """The deviations by which a sum must pass chance. In calm flight a wrong file needs the first."""
-_LARGEST_STEP = 3.0
+_EXPLAINING_STEPS = 3.0
 """A step of many more times a state's surprise than this is no explanation."""
 _UNTRIED = 0.55
 """The share of its first deviation that a value has until flight has borne it out."""
@@ -58,17 +58,20 @@ def reopen(
     for state in floats(np.flatnonzero(suspect[_SHORT] | suspect[_LONG])):
         if state < at.DRIFT:
             continue
-        surprise, variance = scales[state] * priors.surprise[state], covariance[state, state]
+        largest_step, variance = (
+            scales[state] * priors.largest_step[state],
+            covariance[state, state],
+        )
         own, by_chance = sums[:, state].copy(), chance[:, state].copy()
         needed = _FOR_A_DISTURBANCE if state < at.VEHICLE else _FOR_THE_VEHICLE
         mistake = _mistake(priors, mean, variance, own, by_chance, state)
-        step = _step(own, by_chance, surprise, needed)
+        step = _step(own, by_chance, largest_step, needed)
         if mistake != 0.0:
-            _doubt_the_file(priors, scales, mean, covariance, state, mistake)
+            _reopen_for_wrong_file(priors, scales, mean, covariance, state, mistake)
         elif step == 0.0:
             continue
         elif state < at.VEHICLE:
-            covariance[state, state] += min(abs(step), surprise) ** 2
+            covariance[state, state] += min(abs(step), largest_step) ** 2
         else:  # A wrong delay can pass for anything, so a value goes far only on lasting evidence.
             widest = priors.deviation[state] + abs(mean[state] - priors.mean[state])
             _widen(covariance, state, min(variance + step * step, widest * widest))
@@ -77,10 +80,10 @@ def reopen(
 
 
 @compilable
-def _step(sums: Array1, chance: Array1, surprise: float, needed: float) -> float:
+def _step(sums: Array1, chance: Array1, largest_step: float, needed: float) -> float:
     """Return the step that explains one of the sums, or zero if none passes the test."""
     for test in range(len(sums)):
-        visible = chance[test] * (_LARGEST_STEP * surprise) ** 2
+        visible = chance[test] * (_EXPLAINING_STEPS * largest_step) ** 2
         if sums[test] ** 2 / chance[test] * visible / (1.0 + visible) > needed * needed:
             return float(sums[test] / chance[test])
     return 0.0
@@ -95,14 +98,16 @@ def _mistake(
         return 0.0
     if is_calm(mean):  # There is no hurry, so what has only just happened is left out.
         lasting = np.minimum(np.maximum(sums[_LONG] - sums, -abs(sums[_LONG])), abs(sums[_LONG]))
-        return _step(lasting[:_LONG], chance[_LONG:], priors.surprise[state], _FOR_A_DISTURBANCE)
+        return _step(
+            lasting[:_LONG], chance[_LONG:], priors.largest_step[state], _FOR_A_DISTURBANCE
+        )
     if is_steady(mean, state):
-        return _step(sums, chance, priors.surprise[state], _FOR_A_WRONG_FILE)
+        return _step(sums, chance, priors.largest_step[state], _FOR_A_WRONG_FILE)
     return 0.0
 
 
 @compilable
-def _doubt_the_file(
+def _reopen_for_wrong_file(
     priors: Priors, scales: Array1, mean: Array1, covariance: Array2, state: int, step: float
 ) -> None:
     """One mistake moves every axis: by up to the whole torque, or if it is an inertia, far more."""
@@ -111,11 +116,11 @@ def _doubt_the_file(
     )
     lighter = step > 0.0 and priors.mean[state] > 0.0
     for other in range(first, end):
-        widest = priors.surprise[other] if lighter else min(priors.surprise[other], 1.0)
+        widest = priors.largest_step[other] if lighter else min(priors.largest_step[other], 1.0)
         _widen(covariance, other, min(abs(step), widest) ** 2)
     if not is_calm(mean):  # It may yet be a broken blade.
         for bias in range(at.TORQUE_BIAS, at.VEHICLE):
-            _widen(covariance, bias, (scales[bias] * priors.surprise[bias]) ** 2)
+            _widen(covariance, bias, (scales[bias] * priors.largest_step[bias]) ** 2)
 
 
 @compilable

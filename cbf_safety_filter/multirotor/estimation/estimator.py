@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1
+from cbf_safety_filter._jit import Array1
 from cbf_safety_filter.multirotor.estimation import causes, history, screening
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.acquisition import FAR_OUTSIDE, SHORT_WAIT, Acquisition
@@ -17,10 +17,10 @@ from cbf_safety_filter.multirotor.estimation.kalman import Gaussian, propagate
 from cbf_safety_filter.multirotor.estimation.priors import priors_for, process_for
 from cbf_safety_filter.multirotor.estimation.process import FLYING
 from cbf_safety_filter.multirotor.estimation.state import Context, EstimatorState, Stream
-from cbf_safety_filter.multirotor.findings import Finding
+from cbf_safety_filter.multirotor.model.airframe import Airframe
+from cbf_safety_filter.multirotor.model.motion import ZERO, Motion, Vector, add_scaled, to_world
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Motion, Vector, added, to_world
+from cbf_safety_filter.multirotor.types import Finding
 
 _SAME_SAMPLE = 0.25
 """Periods within which two equal states are one sample, given twice."""
@@ -144,9 +144,9 @@ class Estimator:
         """Return the state of a vehicle that has been flying, on about these thrusts."""
         mean, covariance = state.gaussian.mean.copy(), state.gaussian.covariance.copy()
         mean[at.ROTOR_SPEEDS :] = np.sqrt(thrusts)
-        for axis, doubt in enumerate(self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]):
+        for axis, deviation in enumerate(self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]):
             for first in (at.ROTORS + 1, at.TORQUE_BIAS, *[at.INTEGRAL] * self._on_board):
-                covariance[first + axis, first + axis] = (_USUAL_IMBALANCE * doubt) ** 2
+                covariance[first + axis, first + axis] = (_USUAL_IMBALANCE * deviation) ** 2
         gaussian = state.gaussian._replace(mean=mean, covariance=covariance)
         commands = history.always(Applied(thrusts, guessed=True), self._period)
         return state._replace(gaussian=gaussian, history=commands)
@@ -157,7 +157,7 @@ class Estimator:
         gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = bias
         return state._replace(gaussian=gaussian)
 
-    def without_doubtful_bias(self, state: EstimatorState) -> EstimatorState:
+    def without_insignificant_bias(self, state: EstimatorState) -> EstimatorState:
         """Return the state less any torque bias that is too small to tell from none.
 
         With no sample to correct it, one rad/s^2 too much is 30 degrees in a second.
@@ -205,7 +205,7 @@ class Estimator:
     def _take(self, state: EstimatorState, given: Sample, context: Context) -> EstimatorState:
         stream, (sample, age, std) = state.stream, given
         if sample is None:
-            return _doubted(state, Finding.IMPOSSIBLE_STATE, causes.NULL_ORIENTATION)
+            return _with_finding(state, Finding.IMPOSSIBLE_STATE, causes.NULL_ORIENTATION)
         if not stream.believed:
             return self._acquire(state, sample, age, context)
         if age > self._timeout:
@@ -230,7 +230,7 @@ class Estimator:
         if flying and screening.seems_frozen(pairs, span, stream.frozen):
             state = state._replace(stream=stream._replace(frozen=True))
             overdue = span > self.overdue or stream.findings
-            return _doubted(state, Finding.FROZEN_STATE, causes.FROZEN) if overdue else state
+            return _with_finding(state, Finding.FROZEN_STATE, causes.FROZEN) if overdue else state
 
         before = stream._replace(sample=last, lively=lively)
         verdict = screening.judge(self.acquisition, before, centred, pairs, span, context)
@@ -240,7 +240,7 @@ class Estimator:
             state = state._replace(stream=Stream(sample, age), was_reset=True)
             if context.asked_to_fly and self.acquisition.outside(sample.position) < FAR_OUTSIDE:
                 return self._begin(state, sample, age, context)
-            return _doubted(state, Finding.IMPOSSIBLE_STATE, self.acquisition.refusal(sample))
+            return _with_finding(state, Finding.IMPOSSIBLE_STATE, self.acquisition.refusal(sample))
 
         jumped = any(verdict.resets)
         gaussian, believed = state.gaussian, position.fused or attitude.fused
@@ -292,7 +292,7 @@ class Estimator:
         gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = np.clip(bias, -most, most) if index else bias
         first, noise = 6 * index + 3, 2.0 * (pair.sensor.noise / span) ** 2
         if noise < _UNKNOWN_RATE**2:
-            gaussian.mean[first : first + 3] = added(ZERO, pair.moved, 1.0 / span)
+            gaussian.mean[first : first + 3] = add_scaled(ZERO, pair.moved, 1.0 / span)
         restart(gaussian.covariance, first, min(noise, _UNKNOWN_RATE**2) + _UNKNOWN_RATE**2)
         return gaussian
 
@@ -312,7 +312,7 @@ class Estimator:
                 return self._begin(state, sample, age, context)
         records = Record(refused_for=lasted), *stream.records[1:]
         state = state._replace(stream=Stream(sample, age, records=records))
-        return _doubted(state, Finding.IMPOSSIBLE_STATE, acquisition.refusal(sample))
+        return _with_finding(state, Finding.IMPOSSIBLE_STATE, acquisition.refusal(sample))
 
     def _begin(
         self, state: EstimatorState, sample: Motion, age: float, context: Context
@@ -337,17 +337,17 @@ class Estimator:
         """Move a sample from the point that is measured to the centre of mass."""
         if self.sensor_offset == ZERO:
             return sample
-        position, velocity, orientation, spin = sample
-        if spin is UNKNOWN or state.stream.twist_checks[1].owed:
-            spin = at.vector_at(state.gaussian.mean, at.RATES)
+        position, velocity, orientation, angular_velocity = sample
+        if angular_velocity is UNKNOWN or state.stream.twist_checks[1].owed:
+            angular_velocity = at.vector_at(state.gaussian.mean, at.RATES)
         if velocity is not UNKNOWN and velocity != ZERO:  # Zeros are likely to be a blank.
-            (p, q, r), (x, y, z) = spin, self.sensor_offset
+            (p, q, r), (x, y, z) = angular_velocity, self.sensor_offset
             swing = q * z - r * y, r * x - p * z, p * y - q * x
-            velocity = added(velocity, to_world(orientation, swing), -1.0)
-        position = added(position, to_world(orientation, self.sensor_offset), -1.0)
-        return Motion(position, velocity, orientation, sample.spin)
+            velocity = add_scaled(velocity, to_world(orientation, swing), -1.0)
+        position = add_scaled(position, to_world(orientation, self.sensor_offset), -1.0)
+        return Motion(position, velocity, orientation, sample.angular_velocity)
 
 
-def _doubted(state: EstimatorState, finding: Finding, cause: str) -> EstimatorState:
+def _with_finding(state: EstimatorState, finding: Finding, cause: str) -> EstimatorState:
     stream = state.stream
     return state._replace(stream=stream._replace(findings={**stream.findings, finding: cause}))

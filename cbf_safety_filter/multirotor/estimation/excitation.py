@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import math
 
-from cbf_safety_filter.compiler import Array1, compilable, floats
+from cbf_safety_filter._jit import Array1, compilable, floats
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.gate import GATE, Record
 from cbf_safety_filter.multirotor.estimation.layout import vector_at
 from cbf_safety_filter.multirotor.estimation.noise import authority, net_turning
 from cbf_safety_filter.multirotor.estimation.process import SAME_TIME, Process, Stride
+from cbf_safety_filter.multirotor.model.motion import add_scaled, length
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.motion import added, length
 
 Excited = tuple[bool, bool, bool, bool]
 """The lift, the roll, the pitch and the yaw."""
@@ -30,7 +30,7 @@ _BRISK_LIFT, _BRISK_TURN = 0.05 * GRAVITY, 0.02
 """A change of lift that is still to come, and a share of the authority, that are not calm."""
 _SLOW_TURN, _NOISE_TIME = 5.0, 0.25
 """Deviations of the noise within which a body rate is slow, and seconds of its averaging."""
-_LONGEST_LATENESS = 0.05
+_LONGEST_LATENCY = 0.05
 """Seconds by which a vehicle may be later than its file says."""
 
 
@@ -61,8 +61,8 @@ def excitation(process: Process, stated_noise: float, stride: Stride, h: float) 
     """Return which axes are excited, and bring the timers in the stride's mean up to date."""
     mean, least = stride.after, _SIGMAS * rate_noise(stride.after, stated_noise)
     recent, turning = vector_at(mean, at.RECENT_RATES), net_turning(process, mean, stride)
-    swing = added(vector_at(mean, at.RATES), recent, -1.0)
-    mean[at.RECENT_RATES : at.EXCITED_FOR] = added(recent, swing, h / (h + _RECENT_TIME))
+    swing = add_scaled(vector_at(mean, at.RATES), recent, -1.0)
+    mean[at.RECENT_RATES : at.EXCITED_FOR] = add_scaled(recent, swing, h / (h + _RECENT_TIME))
     left = mean[at.EXCITED_FOR : at.CALM_FOR]
     left -= h
     if abs(mean[at.ROTORS]) * math.exp(mean[at.LOG_LAG]) > _BRISK_LIFT:
@@ -88,9 +88,9 @@ def is_calm(mean: Array1) -> bool:
 
 @compilable
 def is_steady(mean: Array1, state: int) -> bool:
-    """Whether the torque that a state acts on has kept its sign for longer than any lateness."""
+    """Whether the torque that a state acts on has kept its sign for longer than any latency."""
     roll, pitch, yaw = vector_at(mean, at.STEADY_FOR)
     steady = max(abs(roll), abs(pitch))
     if state < at.GYROSCOPIC:
         steady = abs((roll, pitch, yaw)[(state - at.EFFECTIVENESS) % 3])
-    return steady > _LONGEST_LATENESS + SAME_TIME
+    return steady > _LONGEST_LATENCY + SAME_TIME

@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array2
+from cbf_safety_filter._jit import Array2
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.gate import Record
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian, correct, shifted
 from cbf_safety_filter.multirotor.estimation.priors import Priors
 from cbf_safety_filter.multirotor.estimation.process import Process
 from cbf_safety_filter.multirotor.estimation.screening import Pair, Verdict
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, added, length
+from cbf_safety_filter.multirotor.model.motion import ZERO, add_scaled, length
 
 _MISSING = 1e12
 """The variance of a measurement that is not fused."""
@@ -54,7 +54,7 @@ def fuse(
         if now.fused and share < 1.0:
             beyond.append((block, share, variance))
         used = now.fused and share > 0.0
-        innovation += added(ZERO, now.innovation, share) if used else ZERO
+        innovation += add_scaled(ZERO, now.innovation, share) if used else ZERO
         noise += (variance if used else _MISSING,) * 3
     inputs = gaussian, np.array(innovation), np.array(noise), span
     gaussian = Gaussian(*correct(process, priors, *inputs))
@@ -63,7 +63,7 @@ def fuse(
 
     error, covariance = np.zeros(at.SIZE), gaussian.covariance
     for block, share, variance in beyond:
-        first, rest = 3 * block, added(ZERO, verdict.records[block].innovation, 1.0 - share)
+        first, rest = 3 * block, add_scaled(ZERO, verdict.records[block].innovation, 1.0 - share)
         error[first : first + 3] += rest
         if not (block % 2 or verdict.records[block + 1].fused or verdict.resets[block]):
             # With no twist to show it, the blow came some time before it stood out of the noise.

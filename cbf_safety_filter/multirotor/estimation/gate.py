@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from cbf_safety_filter.multirotor.model.motion import ZERO, Vector, length
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Vector, length
 
 GATE = 25.0
 """A chi-square on three axes that chance passes once in 65,000 samples."""

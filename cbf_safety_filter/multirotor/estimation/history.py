@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Vector
+from cbf_safety_filter._jit import Array1, Array2
+from cbf_safety_filter.multirotor.model.motion import ZERO, Vector
 
 LONGEST_STEP = 1.0
 """Seconds of commands that are kept. A longer time between two steps counts as this long."""

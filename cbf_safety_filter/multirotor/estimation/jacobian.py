@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable, dot
+from cbf_safety_filter._jit import Array1, Array2, compilable, dot
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.excitation import Excited
 from cbf_safety_filter.multirotor.estimation.layout import orientation_of, vector_at
@@ -19,8 +19,8 @@ from cbf_safety_filter.multirotor.estimation.process import (
     effectiveness,
     thrust_slopes,
 )
+from cbf_safety_filter.multirotor.model.motion import rotor_plane, thrust_axis
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.motion import rotor_plane, thrust_axis
 
 
 @compilable
@@ -113,12 +113,12 @@ def _demand_error(process: Process, mean: Array1, stride: Stride, h: float) -> A
 def _angular_error(process: Process, mean: Array1, stride: Stride, rotors: Array2) -> Array2:
     """Return the error in the angular acceleration, given that in what the rotors give."""
     rows: Array2 = dot(np.array(effectiveness(process, mean)), rotors[1:])
-    spin = vector_at(mean, at.RATES)
+    angular_velocity = vector_at(mean, at.RATES)
     for axis in range(3):
         after, before = (axis + 1) % 3, (axis + 2) % 3
         rows[axis, at.TORQUE_BIAS + axis] += stride.lift / GRAVITY
         rows[axis, at.ROUGH_TORQUE + axis] += 1.0
-        rows[axis, at.GYROSCOPIC + axis] += spin[after] * spin[before]
+        rows[axis, at.GYROSCOPIC + axis] += angular_velocity[after] * angular_velocity[before]
         for other in range(3):
             scale = process.authority[axis] / process.authority[other]
             rows[axis, at.EFFECTIVENESS + 3 * axis + other] += scale * stride.turning[other]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, across, compilable, dot, floats, kernel
+from cbf_safety_filter._jit import Array1, Array2, across, compilable, dot, floats, kernel
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.consistency import TINY, adapted, reopen, sensitivities
 from cbf_safety_filter.multirotor.estimation.excitation import (
@@ -28,14 +28,14 @@ from cbf_safety_filter.multirotor.estimation.process import (
     advance,
     thrust_slopes,
 )
-from cbf_safety_filter.multirotor.vehicle.motion import clamp, to_body, turned
+from cbf_safety_filter.multirotor.model.motion import clamp, rotate, to_body
 
 _LONGEST_STRIDE = 0.0101
 """Seconds over which the model is taken to be linear."""
 _LEGS_TIMES = 0.03, 1.0
 """Seconds in which the torque that the legs carry may change by as much as a stated imbalance. On
 poses alone it is taken to be slower, or their noise would pass for a torque."""
-_SLOWEST_DOUBT, _FASTEST_LATENESS = 0.1, 0.5
+_DEVIATION_TIME, _FASTEST_DELAY_CHANGE = 0.1, 0.5
 """A property of the vehicle moves by one deviation in these seconds at most, and the delay by this
 share of the time that passes."""
 _MOST_VARIANCE = 100.0
@@ -143,8 +143,8 @@ def _withheld(mean: Array1, covariance: Array2, change: Array1, span: float) -> 
     A vehicle that seems weak is driven hard, so one that is only late must not seem weak before
     its delay has been found. A torque may grow freely, and change freely when timing is no matter.
     """
-    most = span / _SLOWEST_DOUBT * np.sqrt(np.abs(np.diag(covariance)))
-    most[at.DELAY] = _FASTEST_LATENESS * span
+    most = span / _DEVIATION_TIME * np.sqrt(np.abs(np.diag(covariance)))
+    most[at.DELAY] = _FASTEST_DELAY_CHANGE * span
     withheld = np.maximum(1.0 - most / (np.abs(change) + TINY), 0.0)
     withheld[: at.VEHICLE] = 0.0
     withheld[at.LOG_GAIN] *= change[at.LOG_GAIN] < 0.0
@@ -164,7 +164,7 @@ def shifted(process: Process, mean: Array1, error: Array1) -> Array1:
     rising, lag = mean[at.ROTORS : at.INTEGRAL], math.exp(mean[at.LOG_LAG])
     after[at.ATTITUDE : at.RATES], after[at.ROTORS : at.INTEGRAL] = 0.0, rising
     x, y, z = to_body(orientation, vector_at(error, at.ATTITUDE))
-    x, y, z, w = turned(orientation, x, y, z)
+    x, y, z, w = rotate(orientation, x, y, z)
     norm = math.sqrt(x * x + y * y + z * z + w * w)
     after[at.QUATERNION : at.RECENT_RATES] = x / norm, y / norm, z / norm, w / norm
     # With a longer delay, the rotors are not as far on as was thought.

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from cbf_safety_filter.compiler import Array1, compilable, floats
-from cbf_safety_filter.multirotor.vehicle.motion import Motion, Quaternion, Vector
+from cbf_safety_filter._jit import Array1, compilable, floats
+from cbf_safety_filter.multirotor.model.motion import Motion, Quaternion, Vector
 
 # The motion, which is what a sample measures. The attitude's error is a turn in the world frame.
 POSITION, VELOCITY, ATTITUDE, RATES, MEASURED = range(0, 15, 3)

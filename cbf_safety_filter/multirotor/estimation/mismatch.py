@@ -12,18 +12,18 @@ import numpy as np
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.causes import late_cause
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
-from cbf_safety_filter.multirotor.estimation.learnt import LEAST_EFFECTIVENESS
+from cbf_safety_filter.multirotor.estimation.prediction import LEAST_EFFECTIVENESS
 from cbf_safety_filter.multirotor.estimation.priors import Priors
 from cbf_safety_filter.multirotor.estimation.process import Process
 from cbf_safety_filter.multirotor.estimation.report import estimate_of
 from cbf_safety_filter.multirotor.estimation.wiring import listed, wiring_cause
-from cbf_safety_filter.multirotor.findings import NONE_FOUND, Finding, Findings
 from cbf_safety_filter.multirotor.settings import Settings
+from cbf_safety_filter.multirotor.types import NONE_FOUND, Finding, Findings
 
 _SIGMAS = 3.0
 _MODEL_ERROR = 1.25
 """The factor by which a wrong thrust curve, or an autopilot's filters, may bias what is learnt."""
-_LEAST_LATENESS = 0.012
+_LEAST_LATENCY = 0.012
 """Seconds that a sensor's and an autopilot's own filters add, and which harm nothing."""
 _CROSSED = 0.2
 """The share of one axis's torque that may go to another."""
@@ -53,9 +53,9 @@ class MismatchMonitor:
 
         # A lag and a delay pass for each other, so each may be wrong by a share of the lag.
         lag, stated = math.exp(priors.mean[at.LOG_LAG]), settings.vehicle.motor_time_constant
-        slack = given.motor_lag_fraction * stated + 0.5 * lag + _LEAST_LATENESS
+        slack = given.motor_lag_fraction * stated + 0.5 * lag + _LEAST_LATENCY
         allowed[:, at.LOG_LAG] = np.log(np.maximum(lag + slack * _BOTH_WAYS, 1e-9))
-        slack = given.delay_error_at(settings.delay) + 0.25 * lag + _LEAST_LATENESS
+        slack = given.delay_error_at(settings.delay) + 0.25 * lag + _LEAST_LATENCY
         self._longest_delay = settings.delay + slack
         self._longest_lag = (1.0 + given.motor_lag_fraction) * stated
 
@@ -64,10 +64,10 @@ class MismatchMonitor:
         excess = np.maximum(np.maximum(least - mean, mean - most), 0.0)
         wrong = excess * excess > _SIGMAS**2 * np.abs(gaussian.covariance.diagonal())
         gain = self._wrong_gain(gaussian) if mean[at.LOG_GAIN] else None
-        # A smoothed state cannot be told from slow motors, so both count as lateness.
+        # A smoothed state cannot be told from slow motors, so both count as latency.
         delay = mean.item(at.DELAY) + max(math.exp(mean[at.LOG_LAG]) - self._longest_lag, 0.0)
-        doubt = _SIGMAS * math.sqrt(abs(gaussian.covariance.item(at.DELAY, at.DELAY)))
-        late = delay - doubt > self._longest_delay
+        deviation = _SIGMAS * math.sqrt(abs(gaussian.covariance.item(at.DELAY, at.DELAY)))
+        late = delay - deviation > self._longest_delay
         if not (gain or late or wrong.any()):
             return NONE_FOUND
 
@@ -104,16 +104,18 @@ class MismatchMonitor:
     def _wrong_gain(self, gaussian: Gaussian) -> float | None:
         """Return how much harder than stated a rate loop on board turns the vehicle, if too far."""
         mean, covariance = gaussian.mean.item, gaussian.covariance.item
-        sizes, doubts = [], []
+        sizes, deviations = [], []
         for axis in (_ROLL, _PITCH):
             size = max(abs(mean(axis)), LEAST_EFFECTIVENESS)
             sizes.append(math.log(size) + mean(at.LOG_GAIN))
-            doubts.append(
+            deviations.append(
                 covariance(at.LOG_GAIN, at.LOG_GAIN)
                 + (2.0 * covariance(axis, at.LOG_GAIN) + covariance(axis, axis) / size) / size
             )
-        size, doubt = sum(sizes) / 2.0, _SIGMAS * math.sqrt(abs(min(doubts)))
-        return None if self._loop[0] - doubt < size < self._loop[1] + doubt else math.exp(size)
+        size, deviation = sum(sizes) / 2.0, _SIGMAS * math.sqrt(abs(min(deviations)))
+        return (
+            None if self._loop[0] - deviation < size < self._loop[1] + deviation else math.exp(size)
+        )
 
 
 def _is_positive(gaussian: Gaussian, state: int) -> bool:

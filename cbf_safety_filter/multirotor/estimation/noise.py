@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, compilable, floats
+from cbf_safety_filter._jit import Array1, compilable, floats
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.layout import vector_at
 from cbf_safety_filter.multirotor.estimation.process import (
@@ -17,8 +17,8 @@ from cbf_safety_filter.multirotor.estimation.process import (
     effectiveness,
     times,
 )
+from cbf_safety_filter.multirotor.model.motion import Vector, add_scaled, distance, length
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.motion import Vector, added, distance, length
 
 CORRELATION_TIME = 0.03
 """Seconds for which an error in the model lasts. A longer one is a disturbance, and is learnt."""
@@ -74,7 +74,7 @@ def model_noise(
 def net_turning(process: Process, mean: Array1, stride: Stride) -> Vector:
     """Return the angular acceleration that the rotors gave, beyond what cancels the bias."""
     turning = times(effectiveness(process, mean), stride.turning)
-    return added(turning, vector_at(mean, at.TORQUE_BIAS), stride.lift / GRAVITY)
+    return add_scaled(turning, vector_at(mean, at.TORQUE_BIAS), stride.lift / GRAVITY)
 
 
 @compilable

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter._jit import Array1, Array2
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.process import Process
+from cbf_safety_filter.multirotor.model.airframe import Airframe
+from cbf_safety_filter.multirotor.model.motion import Vector
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
 _SHORTEST_LAG = 0.002
 """Seconds. The model needs some lag, and no rotor is quicker."""
@@ -30,7 +30,7 @@ class Priors(NamedTuple):
     deviation: Array1
     walk: Array1
     """The deviation that its error gains in a second of a smooth hover."""
-    surprise: Array1
+    largest_step: Array1
     """By how much a mistake in the file, or an event in flight, may change it."""
     least: Array1
     most: Array1
@@ -64,12 +64,12 @@ def priors_for(settings: Settings, airframe: Airframe, stated_bias: Vector) -> P
         mean: ArrayLike = 0.0,
         deviation: ArrayLike = 0.0,
         walk: ArrayLike = 0.0,
-        surprise: ArrayLike = 0.0,
+        largest_step: ArrayLike = 0.0,
         within: tuple[ArrayLike, ArrayLike] = (-math.inf, math.inf),
         levels: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         for row, values in zip(
-            table, (mean, deviation, walk, surprise, *within, *levels), strict=True
+            table, (mean, deviation, walk, largest_step, *within, *levels), strict=True
         ):
             row[first : first + count] = values
 
@@ -83,27 +83,37 @@ def priors_for(settings: Settings, airframe: Airframe, stated_bias: Vector) -> P
     bias, torques = np.maximum(stated_bias, _SMALLEST_BIAS * authority), (-authority, authority)
     put(at.INTEGRAL, 3, walk=0.05 * bias * on_board, within=torques)
     put(at.ROUGH_TORQUE, 3, walk=0.002 * authority, within=torques, levels=(5.5, 13.0))
-    put(at.DRIFT, 3, deviation=0.02, walk=0.02, surprise=0.5, within=(-2.0, 2.0), levels=(0.0, 8.0))
-    doubt = math.hypot(given.mass_fraction, given.wind_acceleration / GRAVITY, 0.03)
+    put(
+        at.DRIFT,
+        3,
+        deviation=0.02,
+        walk=0.02,
+        largest_step=0.5,
+        within=(-2.0, 2.0),
+        levels=(0.0, 8.0),
+    )
+    deviation = math.hypot(given.mass_fraction, given.wind_acceleration / GRAVITY, 0.03)
     put(
         at.THRUST_SCALE,
         1,
         mean=1.0,
-        deviation=doubt,
+        deviation=deviation,
         walk=0.03,
-        surprise=0.3,
+        largest_step=0.3,
         within=(0.3, 1.8),
         levels=(0.0, 6.0),
     )
-    doubt, winds = math.hypot(given.wind_acceleration, 0.3), (-GRAVITY, GRAVITY)
-    put(at.WIND, 2, deviation=doubt, walk=0.6, surprise=4.0, within=winds, levels=(0.0, 5.0))
+    deviation, winds = math.hypot(given.wind_acceleration, 0.3), (-GRAVITY, GRAVITY)
+    put(
+        at.WIND, 2, deviation=deviation, walk=0.6, largest_step=4.0, within=winds, levels=(0.0, 5.0)
+    )
     biases = -0.5 * authority, 0.5 * authority
     put(
         at.TORQUE_BIAS,
         3,
         deviation=bias,
         walk=0.02 * bias,
-        surprise=bias,
+        largest_step=bias,
         within=biases,
         levels=(0.0, 3.0),
     )
@@ -111,17 +121,17 @@ def priors_for(settings: Settings, airframe: Airframe, stated_bias: Vector) -> P
     # The torque. An autopilot that flies at all has its rotors right.
     own = math.hypot(math.log1p(given.inertia_fraction), 0.1)
     diagonal = np.eye(3).ravel()
-    doubts = np.where(diagonal, own, math.hypot(given.motor_mismatch / 4.0, 0.03))
-    surprise, least = (
+    deviations = np.where(diagonal, own, math.hypot(given.motor_mismatch / 4.0, 0.03))
+    largest_step, least = (
         (0.0, np.where(diagonal, 0.2, -1.0)) if on_board else (1.0 + 3.0 * diagonal, -30.0)
     )
     put(
         at.EFFECTIVENESS,
         9,
         mean=diagonal,
-        deviation=doubts,
-        walk=0.05 * doubts,
-        surprise=surprise,
+        deviation=deviations,
+        walk=0.05 * deviations,
+        largest_step=largest_step,
         within=(least, 30.0),
     )
     put(
@@ -130,23 +140,31 @@ def priors_for(settings: Settings, airframe: Airframe, stated_bias: Vector) -> P
         mean=airframe.gyroscopic,
         deviation=2.0 * own,
         walk=0.01,
-        surprise=0.5,
+        largest_step=0.5,
         within=(-3.0, 3.0),
     )
 
     # The timing.
     lag, delay = max(settings.vehicle.motor_time_constant, _SHORTEST_LAG), settings.delay
-    doubt = math.hypot(math.log1p(given.motor_lag_fraction), 0.3 if on_board else 0.15)
+    deviation = math.hypot(math.log1p(given.motor_lag_fraction), 0.3 if on_board else 0.15)
     lags = math.log(max(lag / 6.0, _SHORTEST_LAG / 2.0)), math.log(max(6.0 * lag, 0.1))
     lag *= _LAG_ON_BOARD if on_board else 1.0
-    put(at.LOG_LAG, 1, mean=math.log(lag), deviation=doubt, walk=0.02, surprise=1.0, within=lags)
-    put(at.LAG_ASYMMETRY, 1, deviation=0.3, walk=0.01, surprise=0.3, within=(-0.5, 1.0))
-    doubt, delays = math.hypot(given.delay_error_at(delay), 0.008), (0.0, delay + 0.15)
-    put(at.DELAY, 1, mean=delay, deviation=doubt, walk=0.0003, surprise=0.03, within=delays)
+    put(
+        at.LOG_LAG,
+        1,
+        mean=math.log(lag),
+        deviation=deviation,
+        walk=0.02,
+        largest_step=1.0,
+        within=lags,
+    )
+    put(at.LAG_ASYMMETRY, 1, deviation=0.3, walk=0.01, largest_step=0.3, within=(-0.5, 1.0))
+    deviation, delays = math.hypot(given.delay_error_at(delay), 0.008), (0.0, delay + 0.15)
+    put(at.DELAY, 1, mean=delay, deviation=deviation, walk=0.0003, largest_step=0.03, within=delays)
 
     # The rate loop on board. PX4's integrates at 1.3 /s, and some do not at all.
-    doubt = max(0.1, *(abs(math.log(each)) for each in given.autopilot_gain))
-    put(at.LOG_GAIN, 1, deviation=doubt, walk=0.02, surprise=1.0, within=(-2.0, 2.0))
+    deviation = max(0.1, *(abs(math.log(each)) for each in given.autopilot_gain))
+    put(at.LOG_GAIN, 1, deviation=deviation, walk=0.02, largest_step=1.0, within=(-2.0, 2.0))
     put(at.INTEGRAL_RATE, 1, mean=1.0, deviation=0.6, walk=0.01, within=(0.0, 4.0))
     put(
         at.ALIGNMENT,
@@ -154,7 +172,7 @@ def priors_for(settings: Settings, airframe: Airframe, stated_bias: Vector) -> P
         mean=(1.0, 0.0),
         deviation=(0.08, 0.15),
         walk=0.001,
-        surprise=1.0,
+        largest_step=1.0,
         within=(-1.5, 1.5),
     )
 

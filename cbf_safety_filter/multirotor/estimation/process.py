@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2, compilable, floats, kernel
+from cbf_safety_filter._jit import Array1, Array2, compilable, floats, kernel
 from cbf_safety_filter.multirotor.estimation import history as log
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.layout import orientation_of, vector_at
-from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.vehicle.motion import (
+from cbf_safety_filter.multirotor.model.motion import (
     FASTEST,
     ZERO,
     Vector,
-    added,
+    add_scaled,
     clamp,
+    rotate,
     thrust_axis,
-    turned,
 )
+from cbf_safety_filter.multirotor.settings import GRAVITY
 
 RESTING, LIFTING, NEAR_GROUND, FLYING = range(4)
 """What the ground may be doing: carrying the vehicle; carrying it while the rotors try to lift it;
@@ -95,7 +95,7 @@ def advance(
     """Carry the mean from ``start`` seconds ago to ``end`` seconds ago."""
     after, orientation = mean.copy(), orientation_of(mean)
     position, velocity = vector_at(mean, at.POSITION), vector_at(mean, at.VELOCITY)
-    spin, integral = vector_at(mean, at.RATES), vector_at(mean, at.INTEGRAL)
+    angular_velocity, integral = vector_at(mean, at.RATES), vector_at(mean, at.INTEGRAL)
     rough = vector_at(mean, at.ROUGH_TORQUE)
     drift, bias = vector_at(mean, at.DRIFT), vector_at(mean, at.TORQUE_BIAS)
     scale, wind_x, wind_y = vector_at(mean, at.THRUST_SCALE)
@@ -121,35 +121,40 @@ def advance(
         asked = command[log.THRUSTS :]
         if command[log.IS_RATES]:
             p, q, r = rates = vector_at(command, log.BODY_RATES)
-            p, q, r = added((cos * p - sin * q, sin * p + cos * q, r), spin, -1.0)
+            p, q, r = add_scaled((cos * p - sin * q, sin * p + cos * q, r), angular_velocity, -1.0)
             (tx, ty, tz), gain = process.rate_times, math.exp(log_gain)
             demand = gain * p / tx, gain * q / ty, gain * r / tz
-            asked = _mixed(process, sum(floats(asked)), added(demand, integral, 1.0))
+            asked = _mixed(process, sum(floats(asked)), add_scaled(demand, integral, 1.0))
             if contact != RESTING:
-                integral = added(integral, demand, integral_rate * h)
-            mean_demand = added(mean_demand, demand, share)
-            mean_rates, on_board = added(mean_rates, rates, share), on_board + share
+                integral = add_scaled(integral, demand, integral_rate * h)
+            mean_demand = add_scaled(mean_demand, demand, share)
+            mean_rates, on_board = add_scaled(mean_rates, rates, share), on_board + share
         lift, turning = _spin_rotors(process, speeds, asked, lags, h)
-        mean_lift, mean_turning = mean_lift + share * lift, added(mean_turning, turning, share)
+        mean_lift, mean_turning = mean_lift + share * lift, add_scaled(mean_turning, turning, share)
 
-        p, q, r = spin
-        angular = added(times(matrix, turning), bias, lift / GRAVITY)
-        angular = added(angular, (gx * q * r, gy * r * p, gz * p * q), 1.0)
+        p, q, r = angular_velocity
+        angular = add_scaled(times(matrix, turning), bias, lift / GRAVITY)
+        angular = add_scaled(angular, (gx * q * r, gy * r * p, gz * p * q), 1.0)
         gone = -math.expm1(-h / ROUGH_TIME)
-        angular, rough = added(angular, rough, gone * ROUGH_TIME / h), added(rough, rough, -gone)
-        p, q, r = added(spin, angular, 0.0 if contact == RESTING else h)
+        angular, rough = (
+            add_scaled(angular, rough, gone * ROUGH_TIME / h),
+            add_scaled(rough, rough, -gone),
+        )
+        p, q, r = add_scaled(angular_velocity, angular, 0.0 if contact == RESTING else h)
         p, q = clamp(p, -FASTEST, FASTEST), clamp(q, -FASTEST, FASTEST)
         r = clamp(r, -FASTEST, FASTEST)
-        x, y, z = added(spin, (p, q, r), 1.0)
-        later = turned(orientation, 0.5 * h * x, 0.5 * h * y, 0.5 * h * z)
-        axis = added(thrust_axis(orientation), thrust_axis(later), 1.0)
-        linear = added((wind_x, wind_y, -GRAVITY), axis, 0.5 * scale * lift)
+        x, y, z = add_scaled(angular_velocity, (p, q, r), 1.0)
+        later = rotate(orientation, 0.5 * h * x, 0.5 * h * y, 0.5 * h * z)
+        axis = add_scaled(thrust_axis(orientation), thrust_axis(later), 1.0)
+        linear = add_scaled((wind_x, wind_y, -GRAVITY), axis, 0.5 * scale * lift)
         if contact == RESTING or (contact == LIFTING and linear[2] < 0.0):
             linear = ZERO
-        position = added(position, added(added(velocity, drift, 1.0), linear, 0.5 * h), h)
-        velocity, orientation, spin = added(velocity, linear, h), later, (p, q, r)
+        position = add_scaled(
+            position, add_scaled(add_scaled(velocity, drift, 1.0), linear, 0.5 * h), h
+        )
+        velocity, orientation, angular_velocity = add_scaled(velocity, linear, h), later, (p, q, r)
 
-    after[: at.MEASURED] = position + velocity + ZERO + spin
+    after[: at.MEASURED] = position + velocity + ZERO + angular_velocity
     after[at.INTEGRAL : at.DYNAMIC] = integral + rough
     after[at.QUATERNION : at.RECENT_RATES] = orientation
     after[at.ROTOR_SPEEDS :] = speeds

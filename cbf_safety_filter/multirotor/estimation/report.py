@@ -8,9 +8,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
-from cbf_safety_filter.multirotor.estimation.learnt import LEAST_EFFECTIVENESS
+from cbf_safety_filter.multirotor.estimation.prediction import LEAST_EFFECTIVENESS
+from cbf_safety_filter.multirotor.model.motion import Pair, Vector
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.vehicle.motion import Pair, Vector
 
 _Value = TypeVar("_Value")
 _UNMODELLED = 0.03

@@ -14,18 +14,18 @@ from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
 from cbf_safety_filter.multirotor.estimation.process import FLYING, NEAR_GROUND
 from cbf_safety_filter.multirotor.estimation.state import Context, Stream
 from cbf_safety_filter.multirotor.estimation.twist_check import LONGEST_SPAN, TwistCheck
-from cbf_safety_filter.multirotor.findings import Finding
-from cbf_safety_filter.multirotor.vehicle.motion import (
+from cbf_safety_filter.multirotor.model.motion import (
     ZERO,
     Motion,
     Vector,
-    added,
+    add_scaled,
     distance,
     length,
     thrust_axis,
     to_world,
     turn_between,
 )
+from cbf_safety_filter.multirotor.types import Finding
 
 RESET_TIME = 0.5
 """Seconds for which a jump must persist in flight before it is believed."""
@@ -65,23 +65,23 @@ def compare(
     mean, orientation = gaussian.mean, at.orientation_of(gaussian.mean)
     variances = gaussian.covariance.diagonal()[: at.MEASURED].tolist()
 
-    def pair(sensor: Sensor, first: int, miss: Vector, given: Vector, moved: Vector) -> Pair:
+    def pair(sensor: Sensor, first: int, innovation: Vector, given: Vector, moved: Vector) -> Pair:
         rate, (a, b, c, d, e, f) = at.vector_at(mean, first + 3), variances[first : first + 6]
         noise, twist = sensor.variance(length(rate)), None
         if given is not UNKNOWN:
             rough = sensor.rate_noise**2
-            twist = record(added(given, rate, -1.0), (d + rough, e + rough, f + rough))
-        pose = record(miss, (a + noise, b + noise, c + noise))
+            twist = record(add_scaled(given, rate, -1.0), (d + rough, e + rough, f + rough))
+        pose = record(innovation, (a + noise, b + noise, c + noise))
         return Pair(sensor, pose, twist, given, moved, rate)
 
-    shift = added(sample.position, at.vector_at(mean, at.POSITION), -1.0)
-    moved = added(sample.position, last.position, -1.0)
+    shift = add_scaled(sample.position, at.vector_at(mean, at.POSITION), -1.0)
+    moved = add_scaled(sample.position, last.position, -1.0)
     turn = to_world(orientation, turn_between(orientation, sample.orientation))
     turned = turn_between(last.orientation, sample.orientation)
     turned = ZERO if sample.orientation == last.orientation else turned
     return (
         pair(sensors[0], at.POSITION, shift, sample.velocity, moved),
-        pair(sensors[1], at.ATTITUDE, turn, sample.spin, turned),
+        pair(sensors[1], at.ATTITUDE, turn, sample.angular_velocity, turned),
     )
 
 
@@ -115,7 +115,7 @@ def judge(
             pose = pair.pose
 
         leapt = twist is not None and length(twist.innovation) > pair.sensor.blow
-        before = stream.sample.spin if index else stream.sample.velocity
+        before = stream.sample.angular_velocity if index else stream.sample.velocity
         continuous = pose.fused or pair.sensor.follows(length(pair.moved), None, span)
         comparable = (
             continuous and not (pose.fused and pose_before.unfused_for) and before is not UNKNOWN
@@ -199,4 +199,8 @@ def _wait(
 def _was_set_level(sample: Motion, angular: Pair) -> bool:
     """Whether the ground has stood the vehicle on its legs since the last sample."""
     level = thrust_axis(sample.orientation)[2] > math.cos(angular.sensor.step)
-    return level and abs(angular.pose.innovation[2]) < _FLIP and not length(sample.spin) > 1.0
+    return (
+        level
+        and abs(angular.pose.innovation[2]) < _FLIP
+        and not length(sample.angular_velocity) > 1.0
+    )

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.compiler import Array2
+from cbf_safety_filter._jit import Array2
 from cbf_safety_filter.multirotor.estimation.gate import Record
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
 from cbf_safety_filter.multirotor.estimation.twist_check import TwistCheck
-from cbf_safety_filter.multirotor.findings import NONE_FOUND, Findings
-from cbf_safety_filter.multirotor.vehicle.motion import Motion
+from cbf_safety_filter.multirotor.model.motion import Motion
+from cbf_safety_filter.multirotor.types import NONE_FOUND, Findings
 
 
 class Stream(NamedTuple):

@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from cbf_safety_filter.multirotor.estimation.gate import Sensor
-from cbf_safety_filter.multirotor.vehicle.motion import ZERO, Vector, added, distance, length
+from cbf_safety_filter.multirotor.model.motion import ZERO, Vector, add_scaled, distance, length
 
 LONGEST_SPAN = 0.1
 """Seconds between two samples beyond which their twists say too little of the motion between."""
@@ -44,18 +44,21 @@ class TwistCheck(NamedTuple):
         moved: Vector,
         twists: tuple[Vector, Vector],
         span: float,
-        surprise: float,
+        innovation: float,
         *,
         explained: bool,
     ) -> TwistCheck:
         """Take in what the pose has ``moved`` between two samples that have these twists.
 
-        ``surprise`` is the size of the twist's innovation. A twist whose error is ``explained`` by
+        ``innovation`` is the size of the twist's. A twist whose error is ``explained`` by
         a wrong frame earns no trust, since the two frames may agree at this heading.
         """
         (before, after), keep = twists, _MEMORY / (_MEMORY + span)
-        change, latest = distance(before, after), added(moved, added(before, after, 1.0), -span / 2)
-        residual = added(latest, self.residual, keep)
+        change, latest = (
+            distance(before, after),
+            add_scaled(moved, add_scaled(before, after, 1.0), -span / 2),
+        )
+        residual = add_scaled(latest, self.residual, keep)
         rate = length(moved) / span
         peak = max(keep * self.peak, min(rate, length(after) + change))
         # A blow may have come at any time in the span, and its error stays for a while.
@@ -65,7 +68,7 @@ class TwistCheck(NamedTuple):
             # A twist in the wrong frame is off by twice itself at most.
             step, wrong = (
                 length(latest),
-                span * max(surprise, 0.5 * length(added(before, after, 1.0))),
+                span * max(innovation, 0.5 * length(add_scaled(before, after, 1.0))),
             )
             if step > _POSE_STEP * length(residual) and wrong < (1.0 - _POSE_STEP) * step:
                 return self.restarted()

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array2
+from cbf_safety_filter._jit import Array2
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
 from cbf_safety_filter.multirotor.estimation.process import Process
@@ -22,12 +22,12 @@ def wiring_cause(vehicle: Vehicle, process: Process, gaussian: Gaussian) -> str:
     """Return the mistake, or nothing if the effectiveness is only of the wrong size."""
     states = slice(at.EFFECTIVENESS, at.GYROSCOPIC)
     matrix = gaussian.mean[states].reshape(3, 3)
-    doubt = _SIGMAS * np.sqrt(np.abs(gaussian.covariance.diagonal()[states])).reshape(3, 3)
+    deviation = _SIGMAS * np.sqrt(np.abs(gaussian.covariance.diagonal()[states])).reshape(3, 3)
     sizes = np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-12
-    crossed = (np.abs(matrix) > np.maximum(doubt, _ASTRAY * sizes.clip(min=0.5))) & ~np.eye(
+    crossed = (np.abs(matrix) > np.maximum(deviation, _ASTRAY * sizes.clip(min=0.5))) & ~np.eye(
         3, dtype=bool
     )
-    roll, pitch, yaw = (matrix + doubt).diagonal() < 0.0
+    roll, pitch, yaw = (matrix + deviation).diagonal() < 0.0
     if crossed.any() or (roll and pitch):
         return _rearranged(vehicle, process, matrix / sizes)
     causes = []
@@ -38,7 +38,9 @@ def wiring_cause(vehicle: Vehicle, process: Process, gaussian: Gaussian) -> str:
         mirrored = listed([-x for x in vehicle.rotor_x])
         causes.append(f"the pitch is reversed: vehicle.rotor_x seems to be {mirrored}")
     if yaw:
-        spins = ", ".join("cw" if spin == "ccw" else "ccw" for spin in vehicle.rotor_spin)
+        spins = ", ".join(
+            "cw" if angular_velocity == "ccw" else "ccw" for angular_velocity in vehicle.rotor_spin
+        )
         causes.append(f"the yaw is reversed: vehicle.rotor_spin seems to be [{spins}]")
     return "; ".join(causes)
 

@@ -41,7 +41,7 @@ class Fit:
     low: float
     high: float
     """The heights between which it may hover."""
-    most_slowing: float
+    most_time_scale: float
     """The factor by which the gains may be slowed, and still leave room to hover and to move."""
 
 
@@ -70,15 +70,15 @@ def fit_room(settings: Settings) -> Tuned:
         raise ConfigError(f"No safe tuning: {cause}. {mends}") from None
     below, above = tuning.vertical_rest
     fits, rest = {}, tuning.rest_distance
-    most_slowing = min(_SLOWED_REST * tuning.speed / (tuning.speed - tuning.top_speed), _SLOWEST)
+    most_time_scale = min(_SLOWED_REST * tuning.speed / (tuning.speed - tuning.top_speed), _SLOWEST)
     for index, (polygon, (radius, height)) in enumerate(zip(polygons, sizes, strict=True)):
         if radius >= _TIGHT * rest and height >= _TIGHT * (below + above):
             depth = rest + min(RECOVERY_DEPTH, 0.5 * (radius - rest))
             hold, core = shapely.buffer(polygon, [-rest, -depth], join_style="mitre")
             low, high = spans[index]
-            slowing = max(min(math.sqrt(_SLOWED_REST * radius / rest), most_slowing), 1.0)
+            time_scale = max(min(math.sqrt(_SLOWED_REST * radius / rest), most_time_scale), 1.0)
             heights = low + below, high - above
-            fits[index] = Fit(room.clusters[index], tuning, hold, core, *heights, slowing)
+            fits[index] = Fit(room.clusters[index], tuning, hold, core, *heights, time_scale)
     return Tuned(settings, tuning, fits)
 
 

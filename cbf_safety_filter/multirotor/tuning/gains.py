@@ -12,9 +12,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from cbf_safety_filter.chain.ladder import Ladder
+from cbf_safety_filter.chain.gain_schedule import GainSchedule
 from cbf_safety_filter.chain.recursion import Gains
+from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Uncertainty
+from cbf_safety_filter.multirotor.tuning.gain_schedule import Recipe, run_up
+from cbf_safety_filter.multirotor.tuning.gain_schedule import rest_values as rest_values
 from cbf_safety_filter.multirotor.tuning.imbalance import (
     Imbalance,
     asked_imbalance,
@@ -25,9 +28,6 @@ from cbf_safety_filter.multirotor.tuning.imbalance import (
     yawing_per_hover,
 )
 from cbf_safety_filter.multirotor.tuning.imbalance import tuned_inertia_error as tuned_inertia_error
-from cbf_safety_filter.multirotor.tuning.ladder import Recipe, run_up
-from cbf_safety_filter.multirotor.tuning.ladder import rest_heights as rest_heights
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
 
 SIDES = 16
 """Speed, tilt and tilt rate are bounded by regular polygons inside their circles."""
@@ -76,14 +76,14 @@ mixer pays for a sudden torque with thrust."""
 _LEAST_LOWERED_BRAKING = 0.8
 """m/s^2. The tilt is not lowered in flight beyond what leaves this much to brake with."""
 _EARLY_CHANGE = 0.85
-"""A rung is given up at this share of the drop that it could bear: it may be in mid-braking."""
+"""A gain set is given up at this share of the offset that it bears: it may be in mid-braking."""
 _SPARE_BEYOND_WIND, _LEAST_SPARE = 0.03, 0.12
 """Shares of the greatest x3 that braking does not count on."""
 _LEAST_BRAKING = 0.1
 """The share of the greatest x3, or of 1 m/s^2, that must be left to brake with."""
-_CUSHION_SHARE = 0.75
+_ROBUSTNESS_SHARE = 0.75
 """The share of the x3 that braking leaves unused which absorbs errors in the acceleration."""
-_JERK_CUSHION = 2.5
+_JERK_MARGIN = 2.5
 """The bound on x4 clears A_2 by this many A_3 / k_4, or by A_2, so as not to hinder braking."""
 _POSITION_NOISE_AS_SPEED, _VELOCITY_NOISE_AS_TILT = 0.2, 0.15
 """The most that one sigma may ask for: in m/s, and as a share of the greatest x3."""
@@ -91,7 +91,7 @@ _VERTICAL_SLOPE, _VERTICAL_SLOPE_RATIO = 0.45, 0.27
 """The vertical k_2 times the dead time, and k_1 over k_2."""
 _LEAST_VERTICAL_ERROR = 1.0
 """m/s^2 of error that the floor and the ceiling allow for, however exact the model is."""
-_YAW_SLOWER, _YAW_CUSHION = 3.0, 0.15
+_YAW_SLOWER, _YAW_MARGIN = 3.0, 0.15
 """Yaw is weak, so its slope is this many times under k_4. Epsilon is this share of k * limit."""
 _YAW_BRAKING_SHARE = 0.5
 """The share of the yaw torque with which a spin is slowed, so that the rotors can still tilt."""
@@ -113,7 +113,7 @@ class Tuning:
 
     horizontal: Gains
     """Position, velocity, x3 and x4. The limits on speed and tilt use its upper levels."""
-    ladder: Ladder
+    gain_schedule: GainSchedule
     """A wall's tunings, from the hardest braking down. The one with the best margin flies."""
     floor: Gains
     ceiling: Gains
@@ -139,14 +139,14 @@ class Tuning:
     snap: float
     """The snap to be had at a hover in every direction, in the worst case and out of balance."""
     most_snap: float
-    """The share of that which a rung may ask for."""
+    """The share of that which a gain set may ask for."""
     mass_offset: float
     motor_mismatch: float
     """The imbalance that is covered, one or the other. A weak vehicle bears less than is asked."""
-    motor_trim: float
+    motor_bias: float
     """The angular acceleration with which the weakest motor allowed for tips a hover."""
-    yaw_times_trim: float
-    """Yawing on a weak motor also tips, so the yaw acceleration is kept to this over the trim."""
+    yaw_times_bias: float
+    """Yawing on a weak motor also tips, so yaw acceleration is kept to this over torque bias."""
     wanted_lift: float
     """The vertical thrust, in weights, that the tilt is lowered in flight to keep at hand."""
     least_tilt_deg: float
@@ -167,27 +167,29 @@ class Tuning:
     @property
     def rest_distance(self) -> float:
         """How far from a wall a vehicle that is pushed at it comes to rest."""
-        return self.position_margin + min(rest_heights(rung.levels)[0] for rung in self.ladder)
+        return self.position_margin + min(
+            rest_values(gain_set.levels)[0] for gain_set in self.gain_schedule
+        )
 
     @property
     def top_speed(self) -> float:
         """The speed that can be held in any direction."""
-        return self.speed - rest_heights(self.horizontal.levels[1:])[0]
+        return self.speed - rest_values(self.horizontal.levels[1:])[0]
 
     @property
     def vertical_rest(self) -> tuple[float, float]:
         """How far from the floor, and from the ceiling, a vehicle that is pushed at it rests."""
-        floor, ceiling = (rest_heights(gains.levels)[0] for gains in (self.floor, self.ceiling))
+        floor, ceiling = (rest_values(gains.levels)[0] for gains in (self.floor, self.ceiling))
         return self.position_margin + floor, self.position_margin + ceiling
 
-    def ladder_across(self, width: float) -> Ladder:
-        """Return the rungs for a wall that has this much room before it."""
-        *harder, gentlest = self.ladder
-        return (*(rung for rung in harder if run_up(rung) <= width), gentlest)
+    def schedule_across(self, width: float) -> GainSchedule:
+        """Return the gain sets for a wall that has this much room before it."""
+        *harder, gentlest = self.gain_schedule
+        return (*(gain_set for gain_set in harder if run_up(gain_set) <= width), gentlest)
 
-    def tilt_drop_borne(self, rung: Gains) -> float:
-        """Return how far the bound on x3 may be lowered before a rung brakes too hard for it."""
-        unused = (self.braking - rung.levels[0].authority) / (1.0 - _SINK)
+    def tilt_offset_borne(self, gain_set: Gains) -> float:
+        """Return how far the bound on x3 may be lowered before a gain set brakes too hard."""
+        unused = (self.braking - gain_set.levels[0].authority) / (1.0 - _SINK)
         return max(_EARLY_CHANGE * unused, _SPARE_BEYOND_WIND * self.acceleration)
 
 
@@ -238,22 +240,22 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
     if shared.jerk <= 0.0:
         raise UntunableError("the tilt limit leaves no acceleration in reserve for model error")
     horizontal = shared.gains
-    ladder, fourth = recipe.ladder(most_snap), horizontal.levels[3]
+    gain_schedule, fourth = recipe.gain_schedule(most_snap), horizontal.levels[3]
     yaw_rate = math.radians(limits.yaw_rate_deg)
     yaw_slope = fourth.slope / _YAW_SLOWER
     response = dead_time + settings.vehicle.motor_time_constant
     tuning = Tuning(
         horizontal=horizontal,
-        ladder=ladder,
+        gain_schedule=gain_schedule,
         floor=_vertical_gains(settings, dead_time, rise),
         ceiling=_vertical_gains(settings, dead_time, sink),
-        yaw=Gains.from_slopes([_YAW_CUSHION * yaw_rate * yaw_slope**2], [yaw_slope]),
+        yaw=Gains.from_slopes([_YAW_MARGIN * yaw_rate * yaw_slope**2], [yaw_slope]),
         dead_time=dead_time,
         response_time=response,
         tilt_deg=math.degrees(tilt),
         speed=limits.speed * INSCRIBED,
         acceleration=acceleration,
-        jerk=_jerk_bound(horizontal, ladder[0]),
+        jerk=_jerk_bound(horizontal, gain_schedule[0]),
         yaw_rate=yaw_rate,
         sink=sink,
         rise=rise,
@@ -264,8 +266,8 @@ def _tune(settings: Settings, *, proved: bool) -> Tuning:
         most_snap=most_snap,
         mass_offset=imbalance.mass_offset,
         motor_mismatch=imbalance.motor_mismatch,
-        motor_trim=uncertainty.motor_mismatch * one_rotors_tilting(airframe),
-        yaw_times_trim=_YAW_UPSET / response**2 * yawing_per_hover(airframe),
+        motor_bias=uncertainty.motor_mismatch * one_rotors_tilting(airframe),
+        yaw_times_bias=_YAW_UPSET / response**2 * yawing_per_hover(airframe),
         wanted_lift=wanted_lift,
         least_tilt_deg=math.degrees(min(tilt, max(math.acos(min(upright, 1.0)), least_tilt))),
         least_acceleration=least_acceleration,
@@ -343,14 +345,14 @@ def _recipe(settings: Settings, dead_time: float, acceleration: float) -> Recipe
         )
     k1, k2, k3, k4 = (share / dead_time for share in _SLOPES)
     snap = _SNAP_PER_BANDWIDTH * acceleration * k4 * k4
-    # A slope multiplies the noise of its state, which must not use up the next level's cushion.
+    # A slope multiplies the noise of its state, which must not use up the next level's margin.
     k1 = min(k1, _POSITION_NOISE_AS_SPEED / (_filtered_position_noise(settings) + 1e-9))
     k2 = min(k2, _VELOCITY_NOISE_AS_TILT * acceleration / (uncertainty.velocity_noise + 1e-9))
     # The innermost loop must stay stable even if nobody says how old the states are.
     k4 = min(k4, settings.rate / (0.5 + uncertainty.state_age_periods))
     return Recipe(
         braking=braking,
-        cushion=_CUSHION_SHARE * (acceleration - braking),
+        robustness_margin=_ROBUSTNESS_SHARE * (acceleration - braking),
         snap=snap,
         slopes=(k1, k2, min(k3, k4), k4),
     )
@@ -369,7 +371,7 @@ def _filtered_position_noise(settings: Settings) -> float:
 def _jerk_bound(shared: Gains, hardest: Gains) -> float:
     """Return a bound on x4 that clears all that a wall or the speed limit may ask of it."""
     _, second, third, fourth = shared.levels
-    clearance = max(second.authority, _JERK_CUSHION * third.authority / fourth.slope)
+    clearance = max(second.authority, _JERK_MARGIN * third.authority / fourth.slope)
     at_edge = hardest.levels[1].authority + hardest.levels[3].edge + fourth.edge
     return max(second.authority + clearance, at_edge)
 

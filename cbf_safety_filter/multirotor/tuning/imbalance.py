@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter.compiler import Array1, Array2
+from cbf_safety_filter._jit import Array1, Array2
+from cbf_safety_filter.multirotor.model.airframe import Airframe
+from cbf_safety_filter.multirotor.model.motion import Vector
 from cbf_safety_filter.multirotor.settings import Settings, Uncertainty, Vehicle
-from cbf_safety_filter.multirotor.vehicle.airframe import Airframe
-from cbf_safety_filter.multirotor.vehicle.motion import Vector
 
 _OFFSET_PER_ARM = 0.08
 """The default offset of the mass, in mean arms: a battery strapped on by eye."""
@@ -38,7 +38,7 @@ def asked_imbalance(settings: Settings) -> Imbalance:
     return Imbalance(offset, settings.uncertainty.motor_mismatch)
 
 
-def stated_trim(settings: Settings, airframe: Airframe) -> Vector:
+def stated_torque_bias(settings: Settings, airframe: Airframe) -> Vector:
     """Return the most angular acceleration about each axis that the stated imbalance gives."""
     offset, mismatch = asked_imbalance(settings)
     jx, jy, _ = settings.vehicle.inertia

@@ -9,14 +9,14 @@ from rclpy.node import Node
 
 from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.runner import Runner
 
 
 class Link(ABC):
-    """Feeds the supervisor with states, and takes its commands to the vehicle."""
+    """Feeds the runner with states, and takes its commands to the vehicle."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
-        self._node, self._supervisor, self._waiting = node, supervisor, waiting
+    def __init__(self, node: Node, runner: Runner, waiting: Waiting) -> None:
+        self._node, self._runner, self._waiting = node, runner, waiting
         self.on_arrival: Callable[[bool], None] = lambda _: None
         """Called last on taking in a state, with False, or a nominal command. It may tick."""
 

@@ -10,15 +10,15 @@ from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.ros.links.link import Link
 from cbf_safety_filter.ros.node.runtime import NEWEST
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.readers import read_odometry, read_pose, seconds
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.readers import read_odometry, read_pose, seconds
+from cbf_safety_filter.runtime.runner import Runner
 
 
 class PlainLink(Link):
     """State from ``odom`` or ``pose``. The vehicle must notice if the commands stop."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
-        super().__init__(node, supervisor, waiting)
+    def __init__(self, node: Node, runner: Runner, waiting: Waiting) -> None:
+        super().__init__(node, runner, waiting)
         self._odom = node.create_subscription(Odometry, "odom", self._on_odom, NEWEST)
         self._pose = node.create_subscription(PoseStamped, "pose", self._on_pose, NEWEST)
         self._source = self._odom
@@ -26,8 +26,8 @@ class PlainLink(Link):
 
     def tick(self) -> Result | None:
         """Run one period, and return the command to publish."""
-        self._supervisor.observe()
-        return self._supervisor.command()
+        self._runner.observe()
+        return self._runner.command()
 
     def describe(self) -> dict[str, str]:
         """Name the topic that the state is expected on."""
@@ -35,15 +35,15 @@ class PlainLink(Link):
 
     def _on_odom(self, message: Odometry) -> None:
         if self._source is self._pose:
-            self._supervisor.change_source()
+            self._runner.change_source()
         self._source, self._odom_heard = self._odom, True
-        sample = read_odometry(message, self._supervisor.options)
-        self._supervisor.on_state(sample, seconds(message.header.stamp))
+        sample = read_odometry(message, self._runner.options)
+        self._runner.on_state(sample, seconds(message.header.stamp))
         self.on_arrival(False)
 
     def _on_pose(self, message: PoseStamped) -> None:
         """Poses serve only where there is no odometry: the two may be in different frames."""
         if not self._odom_heard:
             self._source = self._pose
-            self._supervisor.on_state(read_pose(message), seconds(message.header.stamp))
+            self._runner.on_state(read_pose(message), seconds(message.header.stamp))
             self.on_arrival(False)

@@ -17,10 +17,10 @@ from cbf_safety_filter.config import Config, config_from_parameters, describe
 from cbf_safety_filter.config.document import parse_documents
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor import SafetyFilter
-from cbf_safety_filter.multirotor.watcher import Watcher
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.watcher import Watcher
 
 _FIXED = ("rate", "link", "output", "watch", "frame_id", "twist_frame", "start_on_ground", "px4")
 # The longest that a tick waits for the tuner's thread to give up the interpreter.
@@ -44,9 +44,9 @@ def _tune(parameters: Mapping[str, object]) -> tuple[Config, SafetyFilter]:
 class LiveConfig:
     """Declares the configuration as ROS parameters, and serves requests to change them."""
 
-    def __init__(self, node: Node, config: Config, supervisor: Supervisor, waiting: Waiting):
+    def __init__(self, node: Node, config: Config, runner: Runner, waiting: Waiting):
         self.config = config
-        self._node, self._supervisor, self._waiting = node, supervisor, waiting
+        self._node, self._runner, self._waiting = node, runner, waiting
         self._tuner = ThreadPoolExecutor(max_workers=1)
         self._busy = self._recording = False
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
@@ -83,7 +83,7 @@ class LiveConfig:
         try:
             await self._change({message.name: _value(message) for message in messages})
         except ConfigError as error:
-            self._supervisor.faults.note(Fault.CHANGE_REFUSED, str(error))
+            self._runner.faults.note(Fault.CHANGE_REFUSED, str(error))
             return SetParametersResult(successful=False, reason=str(error))
         finally:
             self._busy = False
@@ -109,7 +109,7 @@ class LiveConfig:
             raise ConfigError(f"{fixed} is read only at start-up. Restart the node to change it.")
         if not changed:
             return
-        self._supervisor.adopt(safety, config.node)
+        self._runner.adopt(safety, config.node)
         self.config = config
         self._record(before)
         node.get_logger().info(f"retuned for the new {', '.join(changed)}")

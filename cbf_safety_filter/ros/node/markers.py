@@ -14,9 +14,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.room import Room
-from cbf_safety_filter.ros.supervision.rotation import Vector, rotate
-from cbf_safety_filter.ros.supervision.sample import Sample
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.rotation import Vector, rotate
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.sample import Sample
 
 _Colour = tuple[float, float, float, float]
 _Corner = tuple[float, float]
@@ -37,8 +37,8 @@ _ROOM_EVERY_S = 2.0
 class Markers:
     """Publishes ``markers``, and builds nothing while nobody listens."""
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._supervisor = supervisor
+    def __init__(self, node: Node, runner: Runner) -> None:
+        self._runner = runner
         self._publisher = node.create_publisher(MarkerArray, "markers", 5)
         self._room: Room | None = None
         self._traffic_drawn = False
@@ -49,12 +49,12 @@ class Markers:
         """Send the vehicle and the active wall, and now and then the room, for late listeners."""
         if not self._publisher.get_subscription_count():
             return
-        room, sample = self._supervisor.safety.settings.room, self._supervisor.sample
+        room, sample = self._runner.safety.settings.room, self._runner.sample
         if room is not self._room:
             self._room, self._room_markers = room, self._draw_room(room)
             self._room_sent_at = -math.inf
         markers = [self._draw_active_wall(room, result.active if result else "")]
-        if self._supervisor.options.movers or self._traffic_drawn:
+        if self._runner.options.movers or self._traffic_drawn:
             markers.append(self._draw_traffic(room))
         if sample is not None:
             markers += self._draw_vehicle(sample, result)
@@ -100,9 +100,9 @@ class Markers:
 
     def _draw_traffic(self, room: Room) -> Marker:
         """Draw each obstacle where it was last heard, and as large as it may have grown."""
-        bounds, lines = self._supervisor.safety.settings.traffic, []
+        bounds, lines = self._runner.safety.settings.traffic, []
         for x, y, _, _, radius, top, age, _ in filter(
-            None, (o.measures for o in self._supervisor.obstacles)
+            None, (o.measures for o in self._runner.obstacles)
         ):
             radius += bounds.max_speed * min(age, bounds.growth_time) * (age > bounds.timeout)
             ring = [(x + radius * math.cos(a), y + radius * math.sin(a)) for a in _ROUND]
@@ -112,7 +112,7 @@ class Markers:
         return marker
 
     def _draw_vehicle(self, sample: Sample, result: Result | None) -> list[Marker]:
-        vehicle = self._supervisor.safety.settings.vehicle
+        vehicle = self._runner.safety.settings.vehicle
         x, y, z = sample.position
         arms: list[Vector] = []
         for ahead, left in zip(vehicle.rotor_x, vehicle.rotor_y, strict=True):
@@ -131,7 +131,7 @@ class Markers:
         marker = Marker(
             ns=name, type=kind, color=ColorRGBA(**dict(zip("rgba", colour, strict=True)))
         )
-        marker.header.frame_id = self._supervisor.options.frame_id
+        marker.header.frame_id = self._runner.options.frame_id
         marker.points = [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in points]
         # RViz warns of a scale that the marker's type does not use.
         for axis in {Marker.LINE_LIST: "x", Marker.TEXT_VIEW_FACING: "z"}.get(kind, "xyz"):

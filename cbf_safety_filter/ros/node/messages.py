@@ -13,8 +13,8 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.config.node_options import NodeOptions
 from cbf_safety_filter.multirotor import Rates
-from cbf_safety_filter.ros.supervision.rotation import Vector, inverse, rotate
-from cbf_safety_filter.ros.supervision.sample import Sample
+from cbf_safety_filter.runtime.rotation import Vector, inverse, rotate
+from cbf_safety_filter.runtime.sample import Sample
 
 
 def stamp_at(nanoseconds: int) -> Time:

@@ -12,11 +12,11 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.multirotor import Attitude, Rates, Setpoint
-from cbf_safety_filter.multirotor.commands.attitude import unit_quaternion
-from cbf_safety_filter.multirotor.commands.numbers import UnusableCommandError, numbers
-from cbf_safety_filter.multirotor.vehicle.motion import Quaternion, heading
+from cbf_safety_filter.multirotor.control.attitude import unit_quaternion
+from cbf_safety_filter.multirotor.control.numbers import UnusableCommandError, numbers
+from cbf_safety_filter.multirotor.model.motion import Quaternion, heading
 from cbf_safety_filter.ros.node.runtime import NEWEST
-from cbf_safety_filter.ros.supervision.controller import Command
+from cbf_safety_filter.runtime.controller import Command
 
 BODY_FRAME = "base_link"
 UNHURRIED = ("nominal_velocity", "nominal_pose")

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from cbf_safety_filter.config import Config, config_from_parameters, read_parameters
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.ros.node.arguments import repeated_keys
-from cbf_safety_filter.ros.supervision.rotation import Vector
+from cbf_safety_filter.runtime.rotation import Vector
 
 FILTER_NAME = "cbf_safety_filter"
 

@@ -11,9 +11,9 @@ from rclpy.node import Node
 
 from cbf_safety_filter.multirotor import Result, Status
 from cbf_safety_filter.ros.node.messages import stamp_at
-from cbf_safety_filter.ros.supervision.faults import ERRORS, Fault
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
-from cbf_safety_filter.ros.supervision.watch_log import WatchLog
+from cbf_safety_filter.runtime.faults import ERRORS, Fault
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.watch_log import WatchLog
 
 _PUBLISH_EVERY_S = 0.5
 _LOG_STATUS_EVERY_S = 1.0
@@ -24,8 +24,8 @@ _PAUSE_S = 1.0
 class Reporter:
     """Call ``count`` on each tick that has a command, and ``report`` a few times a second."""
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor = node, supervisor
+    def __init__(self, node: Node, runner: Runner) -> None:
+        self._node, self._runner = node, runner
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._ticks = dict.fromkeys(Status, 0)
         self._slowest_step = 0.0
@@ -33,18 +33,18 @@ class Reporter:
         self._status = self._logged_status = ""
         self._logged_at: dict[Fault | None, float] = {}
         self._published_at = -math.inf
-        self._clock_seen = (supervisor.timeline.now, time.monotonic())
-        period = 1.0 / supervisor.safety.settings.rate
-        self._watched = WatchLog(period) if supervisor.options.watch else None
+        self._clock_seen = (runner.timeline.now, time.monotonic())
+        period = 1.0 / runner.safety.settings.rate
+        self._watched = WatchLog(period) if runner.options.watch else None
 
     def count(self, result: Result) -> None:
         """Add a tick to the totals, so that none is missed between two reports."""
         self._ticks[result.status] += 1
-        self._slowest_step = max(self._slowest_step, self._supervisor.step_time)
+        self._slowest_step = max(self._slowest_step, self._runner.step_time)
         if self._watched is not None:
-            safety = self._supervisor.safety
+            safety = self._runner.safety
             margins = safety.margins() if safety.airborne else {}
-            self._watched.count(result, margins, self._supervisor.timeline.ros_time)
+            self._watched.count(result, margins, self._runner.timeline.ros_time)
 
     def close(self) -> None:
         """Log what was watched."""
@@ -58,7 +58,7 @@ class Reporter:
         """Log what has changed. Publish on a change, and twice a second otherwise."""
         now = time.monotonic()
         self._watch_clock(now)
-        faults = self._supervisor.faults.read(now)
+        faults = self._runner.faults.read(now)
         status = "WAITING" if result is None else result.status.name
         active = "" if result is None else result.active
         self._log(status, active, faults, now)
@@ -75,11 +75,11 @@ class Reporter:
             self._slowest_step = 0.0
 
     def _watch_clock(self, now: float) -> None:
-        supervisor, (seen, at) = self._supervisor, self._clock_seen
-        if supervisor.timeline.now != seen:
-            self._clock_seen = (supervisor.timeline.now, now)
-        elif supervisor.timeline.simulated and now - at > _PAUSE_S:
-            supervisor.faults.note(
+        runner, (seen, at) = self._runner, self._clock_seen
+        if runner.timeline.now != seen:
+            self._clock_seen = (runner.timeline.now, now)
+        elif runner.timeline.simulated and now - at > _PAUSE_S:
+            runner.faults.note(
                 Fault.CLOCK_PAUSED, "the simulation is paused, or its clock is not heard"
             )
 
@@ -103,18 +103,18 @@ class Reporter:
         return due
 
     def _publish(self, values: dict[str, str]) -> None:
-        supervisor, node = self._supervisor, self._node
+        runner, node = self._runner, self._node
         if self._status != "WAITING":
-            margins = supervisor.safety.margins()
+            margins = runner.safety.margins()
             values.update((f"margin_{name}", f"{value:.3f}") for name, value in margins.items())
-            for name, learnt in supervisor.safety.estimate._asdict().items():
+            for name, learnt in runner.safety.estimate._asdict().items():
                 values[f"estimate_{name}"] = _numbers(learnt.value)
                 values[f"estimate_{name}_std"] = _numbers(learnt.std)
-        if supervisor.sample is not None:
-            values["state_age_ms"] = f"{supervisor.state_age * 1e3:.1f}"
-        values["step_time_ms"] = f"{supervisor.step_time * 1e3:.3f}"
+        if runner.sample is not None:
+            values["state_age_ms"] = f"{runner.state_age * 1e3:.1f}"
+        values["step_time_ms"] = f"{runner.step_time * 1e3:.3f}"
         values["slowest_step_ms"] = f"{self._slowest_step * 1e3:.3f}"
-        values["missed_ticks"] = str(supervisor.missed_ticks)
+        values["missed_ticks"] = str(runner.missed_ticks)
         values.update((f"ticks_{status.value}", str(n)) for status, n in self._ticks.items())
         causes = [f"{fault.value}: {cause}" for fault, cause in self._faults.items()]
         level = DiagnosticStatus.WARN if causes else DiagnosticStatus.OK
@@ -126,7 +126,7 @@ class Reporter:
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
-        message.header.stamp = stamp_at(round(supervisor.timeline.ros_time * 1e9))
+        message.header.stamp = stamp_at(round(runner.timeline.ros_time * 1e9))
         self._publisher.publish(message)
 
 

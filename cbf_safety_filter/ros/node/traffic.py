@@ -13,8 +13,8 @@ from rclpy.node import Node
 from cbf_safety_filter.config.traffic import Mover
 from cbf_safety_filter.ros.node.messages import read_position
 from cbf_safety_filter.ros.node.runtime import NEWEST
-from cbf_safety_filter.ros.supervision.readers import seconds
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.readers import seconds
+from cbf_safety_filter.runtime.runner import Runner
 
 
 def others_than(node: Node, movers: Sequence[Mover]) -> list[Mover]:
@@ -24,22 +24,22 @@ def others_than(node: Node, movers: Sequence[Mover]) -> list[Mover]:
 
 
 class TrafficTopics:
-    """Passes each obstacle's positions on to the supervisor."""
+    """Passes each obstacle's positions on to the runner."""
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor = node, supervisor
+    def __init__(self, node: Node, runner: Runner) -> None:
+        self._node, self._runner = node, runner
         self._listed: tuple[Mover, ...] = ()
         self._subscriptions: dict[tuple[str, bool], Any] = {}
         self.update()
 
     def update(self) -> None:
         """Listen for the obstacles that are listed now."""
-        node, listed = self._node, self._supervisor.options.movers
+        node, listed = self._node, self._runner.options.movers
         if listed == self._listed:
             return
         self._listed = listed
         others = others_than(node, listed)
-        self._supervisor.traffic.follow(others)
+        self._runner.traffic.follow(others)
         wanted = {(each.topic, each.is_odometry) for each in others}
         for key in self._subscriptions.keys() - wanted:
             node.destroy_subscription(self._subscriptions.pop(key))
@@ -50,7 +50,7 @@ class TrafficTopics:
             )
 
     def _hear(self, topic: str, message: Any) -> None:
-        supervisor = self._supervisor
-        supervisor.advance()
-        stamp, settings = seconds(message.header.stamp), supervisor.safety.settings
-        supervisor.traffic.on_position(topic, read_position(message), stamp, settings)
+        runner = self._runner
+        runner.advance()
+        stamp, settings = seconds(message.header.stamp), runner.safety.settings
+        runner.traffic.on_position(topic, read_position(message), stamp, settings)

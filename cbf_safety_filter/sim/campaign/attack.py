@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 
 from cbf_safety_filter.config import Config
 from cbf_safety_filter.config.traffic import Mover
-from cbf_safety_filter.multirotor.findings import Finding
+from cbf_safety_filter.multirotor import Finding, Status
 from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.gains import tune
-from cbf_safety_filter.multirotor.values import Status
 from cbf_safety_filter.sim.campaign.melee import fly_melee
 from cbf_safety_filter.sim.campaign.trial import BLIND_PILOTS as BLIND_PILOTS
 from cbf_safety_filter.sim.campaign.trial import Trial

@@ -74,7 +74,7 @@ def fly_melee(
 def _stroller(settings: Settings, mover: Mover, start: Motion, rng: random.Random) -> Walker:
     """Return a walker that makes for one seeded goal after another, mostly through the vehicle."""
     room, bounds = settings.room, settings.traffic
-    berth, until, goal = mover.radius + room.clearance + _ELBOW_ROOM, 0.0, start[:2]
+    instance, until, goal = mover.radius + room.clearance + _ELBOW_ROOM, 0.0, start[:2]
 
     def route(time: float, vehicles: Sequence[Motion]) -> Sequence[float]:
         nonlocal until, goal
@@ -86,7 +86,7 @@ def _stroller(settings: Settings, mover: Mover, start: Motion, rng: random.Rando
                 np.linspace(0.0, 8.0, 41), (math.cos(bearing), math.sin(bearing))
             )
             depths = room.plan_distance(line)
-            tight = np.flatnonzero(depths < min(berth, depths[0]) - 1e-9)
+            tight = np.flatnonzero(depths < min(instance, depths[0]) - 1e-9)
             goal = line[tight[0] - 1 if len(tight) else -1].tolist()
         return goal
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from cbf_safety_filter.multirotor import Attitude, Rates, Setpoint
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.values import Attitude, Rates, Setpoint
 from cbf_safety_filter.sim.flight import Flight
 from cbf_safety_filter.sim.judge import Trip
 from cbf_safety_filter.sim.loop import Command, Filter, Pilot, close_loop

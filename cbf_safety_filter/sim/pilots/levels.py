@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from cbf_safety_filter.multirotor import Attitude, Rates, Setpoint
 from cbf_safety_filter.multirotor.settings import GRAVITY, Settings
-from cbf_safety_filter.multirotor.values import Attitude, Rates, Setpoint
 from cbf_safety_filter.sim.pilots.autopilot import Autopilot
 from cbf_safety_filter.sim.pilots.hostile import charge, goal_outside
-from cbf_safety_filter.sim.plant.firmware import Order
+from cbf_safety_filter.sim.plant.firmware import AutopilotCommand
 from cbf_safety_filter.sim.plant.motion import Motion, Vector
 from cbf_safety_filter.sim.plant.outer_loops import attitude_loop, leaning
 
@@ -34,7 +34,7 @@ class Speaker:
         self.loops = Autopilot(settings, tilt_deg)
         self._mass, self._tilt_deg = settings.vehicle.mass, tilt_deg
 
-    def low(self, level: str, motion: Motion, push: Vector, yaw_rate: float) -> Order:
+    def low(self, level: str, motion: Motion, push: Vector, yaw_rate: float) -> AutopilotCommand:
         """Ask for an acceleration, at that level or below it."""
         if level == "acceleration":
             return Setpoint(acceleration=push, yaw_rate=yaw_rate)
@@ -58,7 +58,7 @@ class Hostile:
         self._spool_time, self._load = rng.choice((0.0, 0.3, 1.0)), rng.uniform(1.3, 1.8)
         self._false_rate = rng.choice((0.0, 0.0, _FALSE_RATE))
 
-    def __call__(self, time: float, motion: Motion) -> Order:
+    def __call__(self, time: float, motion: Motion) -> AutopilotCommand:
         if time >= self._until:
             self._begin_move(time)
         self._launched = self._launched or motion.z > self._settings.room.floor + _CLEAR
@@ -87,7 +87,7 @@ class Hostile:
         held = settings.rate ** (rng.random() - 1.0) if self._wild else rng.uniform(0.7, 4.0)
         self._until = time + held
 
-    def _wild_command(self) -> Order:
+    def _wild_command(self) -> AutopilotCommand:
         rng, vehicle = self._rng, self._settings.vehicle
         most = vehicle.rotor_count * vehicle.thrust_max
         thrust = rng.choice((0.0, most, vehicle.mass * GRAVITY, rng.uniform(0.0, most)))
@@ -101,7 +101,7 @@ class Hostile:
         aim: dict[str, Any] = {self._level: (50.0 * x, 50.0 * y, 50.0 * z)}
         return Setpoint(**aim, yaw=math.pi * w)
 
-    def _launch(self, time: float, motion: Motion) -> Order:
+    def _launch(self, time: float, motion: Motion) -> AutopilotCommand:
         level, rise = self._level, (self._load - 1.0) * GRAVITY
         if level == "position":
             return Setpoint(position=(*self._goal[:2], self._settings.room.ceiling + 5.0))
@@ -135,7 +135,7 @@ class Circler:
         (x, y, z), cos, sin = self._start[:3], math.cos(angle), math.sin(angle)
         return (x + radius * sin, y + radius * (1.0 - cos), z), (speed * cos, speed * sin, 0.0)
 
-    def __call__(self, time: float, motion: Motion) -> Order:
+    def __call__(self, time: float, motion: Motion) -> AutopilotCommand:
         (place, velocity), loops = self.aim(time), self._speaker.loops
         yaw_rate = _CALM_YAW_RATE * min(time / _EASING_TIME, 1.0)
         if self._level == "position":

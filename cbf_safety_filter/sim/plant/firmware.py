@@ -13,13 +13,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from cbf_safety_filter.multirotor import Attitude, Rates, Setpoint
 from cbf_safety_filter.multirotor.settings import GRAVITY, Vehicle
-from cbf_safety_filter.multirotor.values import Attitude, Rates, Setpoint
 from cbf_safety_filter.sim.plant.conditions import Tune
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.outer_loops import attitude_loop, position_loop
 
-Order = Rates | Attitude | Setpoint
+AutopilotCommand = Rates | Attitude | Setpoint
 
 LONGEST_CYCLE = 0.0041
 """Seconds. PX4 runs at 250 Hz in Gazebo, and faster on a vehicle."""
@@ -62,7 +62,9 @@ class Firmware:
         self._gyro: list[float] | None = None
         self._slope, self._unmet, self._yaw = [0.0] * 3, [0.0] * 3, self._integral[2]
 
-    def thrusts(self, order: Order, motion: Motion, h: float, on_ground: bool) -> list[float]:
+    def thrusts(
+        self, order: AutopilotCommand, motion: Motion, h: float, on_ground: bool
+    ) -> list[float]:
         """Run one cycle of ``h`` seconds. What it keeps is replaced, so a shallow copy is apart."""
         if isinstance(order, Setpoint):
             order = position_loop(order, motion, self._mass)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.multirotor.values import State
+from cbf_safety_filter.multirotor import State
 
 Vector = tuple[float, float, float]
 

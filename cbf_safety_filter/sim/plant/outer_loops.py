@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from cbf_safety_filter.multirotor import Attitude, Rates, Setpoint
 from cbf_safety_filter.multirotor.settings import GRAVITY
-from cbf_safety_filter.multirotor.values import Attitude, Rates, Setpoint
 from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
 _POSITION_GAINS, _VELOCITY_GAINS = np.array([0.95, 0.95, 1.0]), np.array([1.8, 1.8, 4.0])

@@ -19,7 +19,7 @@ from cbf_safety_filter.multirotor.settings import GRAVITY, Settings, Vehicle
 from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.disturbances import Disturbance, Drag, Pendulum, TorqueNoise
-from cbf_safety_filter.sim.plant.firmware import LONGEST_CYCLE, Firmware, Order
+from cbf_safety_filter.sim.plant.firmware import LONGEST_CYCLE, AutopilotCommand, Firmware
 from cbf_safety_filter.sim.plant.ground import Stance
 from cbf_safety_filter.sim.plant.motion import Motion, Vector
 
@@ -91,7 +91,7 @@ class Plant:
         self._hover = hover_thrust(vehicle)
         self._gyration = jx / mass, jy / mass, jz / mass
         self._stand_on(self._surface_under(start))
-        self._in_transit: deque[tuple[float, list[float] | Order]] = deque()
+        self._in_transit: deque[tuple[float, list[float] | AutopilotCommand]] = deque()
 
         self.time = 0.0
         self.on_ground = start.z <= self._ground
@@ -107,7 +107,7 @@ class Plant:
         asked = self._hover * hover ** (1.0 / conditions.thrust_exponent)
         self._speeds = self._targets = self._rotor_speeds(asked.tolist())
         self._firmware = Firmware(vehicle, conditions.tune, rotor_mixer(vehicle), asked)
-        self._order: Order | None = None
+        self._order: AutopilotCommand | None = None
 
     @property
     def thrusts(self) -> list[float]:
@@ -127,12 +127,12 @@ class Plant:
         twin._disturbances = [copy.copy(each) for each in self._disturbances]
         return twin
 
-    def command(self, thrusts: Sequence[float] | Order) -> None:
+    def command(self, thrusts: Sequence[float] | AutopilotCommand) -> None:
         """Send a command, which arrives after the delay and holds until the next.
 
         Rotor thrusts go straight to the motors, and any other kind to the autopilot.
         """
-        sent = thrusts if isinstance(thrusts, Order) else self._rotor_speeds(thrusts)
+        sent = thrusts if isinstance(thrusts, AutopilotCommand) else self._rotor_speeds(thrusts)
         self._in_transit.append((self.time + self._delay, sent))
 
     def advance(self, duration: float | None = None) -> Motion:

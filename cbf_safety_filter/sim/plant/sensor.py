@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cbf_safety_filter.multirotor.values import State
+from cbf_safety_filter.multirotor import State
 from cbf_safety_filter.sim.plant.conditions import Conditions
 from cbf_safety_filter.sim.plant.motion import Motion
 from cbf_safety_filter.sim.plant.state_faults import (

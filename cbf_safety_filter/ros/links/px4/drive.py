@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from cbf_safety_filter.ros.links.px4.flight import Motors
+from cbf_safety_filter.px4.flight import Motors
 from cbf_safety_filter.ros.links.px4.wire import Wire
 
 

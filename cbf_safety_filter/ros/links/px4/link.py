@@ -11,15 +11,15 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from cbf_safety_filter.multirotor import Result
-from cbf_safety_filter.ros.links.px4.commands import Command
+from cbf_safety_filter.px4.commands import Command
+from cbf_safety_filter.px4.relay import relay
+from cbf_safety_filter.px4.topics import COMMANDS, READY
 from cbf_safety_filter.ros.links.px4.drive import MotorDrive, RateDrive
 from cbf_safety_filter.ros.links.px4.listener import COMPANION, Px4Listener
-from cbf_safety_filter.ros.links.px4.relay import relay
-from cbf_safety_filter.ros.links.px4.topics import COMMANDS, READY
 from cbf_safety_filter.ros.node.messages import OdometryWriter
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.sample import Sample
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.sample import Sample
 
 _AUTOPILOT = 1  # MAVLink's component id.
 _REQUESTS_KEPT = 10  # A program asks for a mode and to arm in one breath.
@@ -37,12 +37,12 @@ class Px4Link(Px4Listener):
     Outgoing stamps stay zero, for which PX4 puts its own time. Ours might look stale to it.
     """
 
-    def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
-        super().__init__(node, supervisor, waiting)
-        self._writer = OdometryWriter(supervisor.options)
+    def __init__(self, node: Node, runner: Runner, waiting: Waiting) -> None:
+        super().__init__(node, runner, waiting)
+        self._writer = OdometryWriter(runner.options)
         self._odom = node.create_publisher(Odometry, "odom", 10)
         self._ticked_at, self._ready_by = -math.inf, math.inf
-        wire, rates = self._wire, supervisor.safety.settings.output == "rates"
+        wire, rates = self._wire, runner.safety.settings.output == "rates"
         self._drive = RateDrive(wire) if rates else MotorDrive(wire)
         wire.advertise("vehicle_command", wire.types.VehicleCommand)
         wire.listen_to_program(*COMMANDS, self._on_request, _REQUESTS_KEPT)
@@ -52,10 +52,10 @@ class Px4Link(Px4Listener):
 
     def tick(self) -> Result | None:
         """Run one period, and return the command sent if the filter is in control."""
-        self._ticked_at = self._supervisor.timeline.wall()
+        self._ticked_at = self._runner.timeline.wall()
         heartbeat, motors, command = self._machine.tick(self._program.present)
-        took = self._supervisor.timeline.wall() - self._ticked_at
-        if took > self._supervisor.options.px4.offboard_timeout / 2.0:
+        took = self._runner.timeline.wall() - self._ticked_at
+        if took > self._runner.options.px4.offboard_timeout / 2.0:
             # The node stalled in mid-tick. The next one finds out whether PX4 has taken over.
             return None
         self._drive.send(motors, heartbeat=heartbeat)
@@ -79,25 +79,25 @@ class Px4Link(Px4Listener):
             time.sleep(_FLUSH_S)
 
     def _stopped(self) -> bool:
-        return self._supervisor.timeline.wall() - self._ticked_at > _STOPPED_S
+        return self._runner.timeline.wall() - self._ticked_at > _STOPPED_S
 
     def _say_when_ready(self) -> None:
         """Many programs ask to arm only once, so the launch files start them on this line."""
-        supervisor, px4 = self._supervisor, self._px4
-        if self._ready_by > -math.inf and supervisor.state_fresh and px4.nav_state is not None:
-            self._ready_by = min(self._ready_by, supervisor.timeline.now + _SETTLING_S)
-            if px4.ready_to_arm or px4.armed or supervisor.timeline.now > self._ready_by:
+        runner, px4 = self._runner, self._px4
+        if self._ready_by > -math.inf and runner.state_fresh and px4.nav_state is not None:
+            self._ready_by = min(self._ready_by, runner.timeline.now + _SETTLING_S)
+            if px4.ready_to_arm or px4.armed or runner.timeline.now > self._ready_by:
                 self._ready_by = -math.inf
                 self._node.get_logger().info(READY)
 
     def _pass_on(self, sample: Sample, age: float) -> None:
         if self._odom.get_subscription_count():
-            nanoseconds = round(max(self._supervisor.timeline.ros_time - age, 0.0) * 1e9)
+            nanoseconds = round(max(self._runner.timeline.ros_time - age, 0.0) * 1e9)
             self._odom.publish(self._writer.write(sample, nanoseconds))
 
     def _on_request(self, message: Any) -> None:
-        self._supervisor.advance()
-        self._command(relay(message, self._machine, self._supervisor))
+        self._runner.advance()
+        self._command(relay(message, self._machine, self._runner))
 
     def _command(self, command: Command | None) -> None:
         if command is not None:

@@ -10,18 +10,18 @@ from typing import Any
 from rclpy.node import Node
 
 from cbf_safety_filter.multirotor import Result
+from cbf_safety_filter.px4.autopilot import NAV_STATE_OFFBOARD
+from cbf_safety_filter.px4.frames import RoomFrame
+from cbf_safety_filter.px4.machine import Px4Machine
+from cbf_safety_filter.px4.odometry import OdometryReader
+from cbf_safety_filter.px4.program import Program
+from cbf_safety_filter.px4.topics import HEARTBEAT, SETPOINTS
 from cbf_safety_filter.ros.links.link import Link
-from cbf_safety_filter.ros.links.px4.autopilot import NAV_STATE_OFFBOARD
-from cbf_safety_filter.ros.links.px4.frames import RoomFrame
-from cbf_safety_filter.ros.links.px4.machine import Px4Machine
-from cbf_safety_filter.ros.links.px4.odometry import OdometryReader
-from cbf_safety_filter.ros.links.px4.program import Program
 from cbf_safety_filter.ros.links.px4.ticker import Ticker
-from cbf_safety_filter.ros.links.px4.topics import HEARTBEAT, SETPOINTS
 from cbf_safety_filter.ros.links.px4.wire import Wire
 from cbf_safety_filter.ros.node.waiting import Waiting
-from cbf_safety_filter.ros.supervision.sample import Sample
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.runner import Runner
+from cbf_safety_filter.runtime.sample import Sample
 
 COMPANION = 191  # MAVLink's component id.
 _ARMED = 2
@@ -33,14 +33,14 @@ _OVERTAKEN_S = 0.05
 class Px4Listener(Link):
     """State and status from PX4, and setpoints from an offboard program."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, waiting: Waiting) -> None:
-        super().__init__(node, supervisor, waiting)
-        self._wire = wire = Wire(node, supervisor)
-        self._machine = machine = Px4Machine(supervisor)
+    def __init__(self, node: Node, runner: Runner, waiting: Waiting) -> None:
+        super().__init__(node, runner, waiting)
+        self._wire = wire = Wire(node, runner)
+        self._machine = machine = Px4Machine(runner)
         self._px4 = machine.px4
-        self._frame = RoomFrame(supervisor.options.px4)
-        self._reader = OdometryReader(supervisor, machine.px4, machine.stamps)
-        self._program = Program(supervisor, self._frame, machine.battery)
+        self._frame = RoomFrame(runner.options.px4)
+        self._reader = OdometryReader(runner, machine.px4, machine.stamps)
+        self._program = Program(runner, self._frame, machine.battery)
         self._ticker: Ticker | None = None
         self._mode_stamp, self._was_armed = -math.inf, False
 
@@ -52,7 +52,7 @@ class Px4Listener(Link):
         wire.listen("vehicle_command_ack", "VehicleCommandAck", self._on_ack, _ACKS_KEPT)
         wire.listen("failsafe_flags", "FailsafeFlags", self._on_failsafe_flags)
         wire.listen("timesync_status", "TimesyncStatus", self._on_time_sync)
-        if supervisor.options.px4.thrust_voltage is not None:
+        if runner.options.px4.thrust_voltage is not None:
             wire.listen("battery_status", "BatteryStatus", self._on_battery)
         wire.listen_to_program(*HEARTBEAT, self._program.on_heartbeat)
         for topic, kind in SETPOINTS.items():
@@ -60,18 +60,18 @@ class Px4Listener(Link):
 
     def drive(self, tick: Callable[[], None]) -> bool:
         """Tick on PX4's clock, if ``px4.clock`` asks for it."""
-        if self._supervisor.options.px4.clock == "px4":
-            self._ticker = Ticker(self._node, self._supervisor, tick)
+        if self._runner.options.px4.clock == "px4":
+            self._ticker = Ticker(self._node, self._runner, tick)
         return self._ticker is not None
 
     def tick(self) -> Result | None:
         """Return what the filter would send to an armed vehicle."""
-        supervisor, px4 = self._supervisor, self._px4
-        supervisor.observe(armed=px4.armed)
+        runner, px4 = self._runner, self._px4
+        runner.observe(armed=px4.armed)
         if px4.armed and not self._was_armed:
-            supervisor.safety.reset(on_ground=px4.landed)
+            runner.safety.reset(on_ground=px4.landed)
         self._was_armed = px4.armed
-        return supervisor.command(obey=px4.offboard) if px4.armed else None
+        return runner.command(obey=px4.offboard) if px4.armed else None
 
     def describe(self) -> dict[str, str]:
         """Note the link's faults, and return PX4's mode."""
@@ -88,7 +88,7 @@ class Px4Listener(Link):
     def _hear(self, stamp_us: int, *, odometry: bool = False) -> None:
         if self._ticker is not None:
             self._ticker.clock.hear(stamp_us * 1e-6, odometry=odometry)
-        self._supervisor.advance()
+        self._runner.advance()
 
     def _is_overtaken(self, message: Any) -> bool:
         stamp = message.timestamp * 1e-6
@@ -103,7 +103,7 @@ class Px4Listener(Link):
         if self._is_overtaken(message):
             return
         px4 = self._px4
-        px4.status_at, px4.system_id = self._supervisor.timeline.now, message.system_id
+        px4.status_at, px4.system_id = self._runner.timeline.now, message.system_id
         px4.nav_state, px4.intention = message.nav_state, message.nav_state_user_intention
         px4.failsafe, px4.ready_to_arm = message.failsafe, message.pre_flight_checks_pass
         self._machine.on_mode(message.arming_state == _ARMED, px4.nav_state == NAV_STATE_OFFBOARD)
@@ -128,7 +128,7 @@ class Px4Listener(Link):
         self._machine.battery.on_voltage(message.voltage_v if message.connected else 0.0)
 
     def _on_time_sync(self, message: Any) -> None:
-        self._supervisor.advance()
+        self._runner.advance()
         self._machine.stamps.on_time_sync(
             message.timestamp * 1e-6,
             message.remote_timestamp * 1e-6,

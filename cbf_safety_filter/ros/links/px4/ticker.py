@@ -8,20 +8,20 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from cbf_safety_filter.ros.links.px4.clock import STEP_S, Px4Clock
+from cbf_safety_filter.px4.clock import STEP_S, Px4Clock
 from cbf_safety_filter.ros.node.messages import stamp_at
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.runner import Runner
 
 
 class Ticker:
     """Calls ``tick`` once for each period of PX4's time."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, tick: Callable[[], None]) -> None:
+    def __init__(self, node: Node, runner: Runner, tick: Callable[[], None]) -> None:
         self._node, self._tick = node, tick
-        timeline, period = supervisor.timeline, 1.0 / supervisor.safety.settings.rate
+        timeline, period = runner.timeline, 1.0 / runner.safety.settings.rate
         self.clock = clock = Px4Clock(period, timeline.wall)
         timeline.follow(clock.time, clock.elapsed, STEP_S)
-        watching = supervisor.options.watch
+        watching = runner.options.watch
         self._publisher = None if watching else node.create_publisher(ClockMessage, "clock", 1)
         self._alone, self._published = False, 0.0
         if clock.interpolates:

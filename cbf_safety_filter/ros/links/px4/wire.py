@@ -13,10 +13,10 @@ from rclpy.qos import QoSProfile
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.ros.links.px4.topics import HEARTBEAT, PROGRAM, explain_silence, topic_names
+from cbf_safety_filter.px4.topics import HEARTBEAT, PROGRAM, explain_silence, topic_names
 from cbf_safety_filter.ros.node.runtime import NEWEST
-from cbf_safety_filter.ros.supervision.faults import Fault
-from cbf_safety_filter.ros.supervision.supervisor import Supervisor
+from cbf_safety_filter.runtime.faults import Fault
+from cbf_safety_filter.runtime.runner import Runner
 
 _NEEDED = ("vehicle_status", "vehicle_odometry", "vehicle_local_position")
 _SILENCE_S = 3.0
@@ -27,16 +27,16 @@ _BOOT_S = 120.0
 class Wire:
     """Publishes and subscribes by base name, such as ``vehicle_status``."""
 
-    def __init__(self, node: Node, supervisor: Supervisor) -> None:
-        self._node, self._supervisor = node, supervisor
+    def __init__(self, node: Node, runner: Runner) -> None:
+        self._node, self._runner = node, runner
         self.types = _import_messages()
-        self._prefix = _prefix(node, supervisor.options.px4.namespace)
+        self._prefix = _prefix(node, runner.options.px4.namespace)
         self._publishers: dict[str, list[Any]] = {}
         self._output = ""
         self._heartbeats: list[str] = []
         self._needed: dict[str, str] = {}
         self._heard: set[str] = set()
-        self._started_at = self._checked_at = supervisor.timeline.wall()
+        self._started_at = self._checked_at = runner.timeline.wall()
         self._booted = False
         self.silence = ""
         """Why PX4 is not heard, or an empty string."""
@@ -80,7 +80,7 @@ class Wire:
         if (kind := getattr(self.types, type_name, None)) is None:
             return
         node, prefix = self._node, self._prefix
-        if not self._supervisor.options.watch:
+        if not self._runner.options.watch:
             prefix = expand_topic_name(PROGRAM, node.get_name(), node.get_namespace())
         for name in topic_names(f"{prefix}/in/{base}", kind):
             qos = QoSProfile(depth=depth, reliability=NEWEST.reliability)
@@ -90,27 +90,25 @@ class Wire:
 
     def note_faults(self) -> None:
         """Say why PX4 is silent, if it is, and whether two programs are trying to fly it."""
-        supervisor = self._supervisor
+        runner = self._runner
         for name in self._heartbeats:
             if self._node.count_publishers(name) > 1:
                 cause = f"{name} has a second publisher. Stop it, or remap it to the filter"
-                supervisor.faults.note(Fault.TWO_CONTROLLERS, cause)
-        wall = supervisor.timeline.wall()
+                runner.faults.note(Fault.TWO_CONTROLLERS, cause)
+        wall = runner.timeline.wall()
         complete = self._heard >= self._needed.keys()
         if wall - self._checked_at >= _SILENCE_S or (
             self.silence and complete and not self._booted
         ):
             # On PX4's own clock, total silence is a pause, and is reported as one.
-            paused = self._booted and not self._heard and supervisor.options.px4.clock == "px4"
-            slow = (
-                supervisor.timeline.simulated and "vehicle_odometry" in self._heard and self._booted
-            )
+            paused = self._booted and not self._heard and runner.options.px4.clock == "px4"
+            slow = runner.timeline.simulated and "vehicle_odometry" in self._heard and self._booted
             self.silence = "" if paused or slow else self._explain_silence()
             self._booted |= not self.silence
             self._checked_at, self._heard = wall, set()
         if self.silence:
             booting = not self._booted and wall - self._started_at < _BOOT_S
-            supervisor.faults.note(Fault.PX4_BOOTING if booting else Fault.PX4_SILENT, self.silence)
+            runner.faults.note(Fault.PX4_BOOTING if booting else Fault.PX4_SILENT, self.silence)
 
     def _explain_silence(self) -> str:
         read = any(each.get_subscription_count() for each in self._publishers.get(self._output, ()))

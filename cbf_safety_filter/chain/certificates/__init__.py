@@ -1,0 +1,1 @@
+"""Proofs that a filter's conditions can be met throughout its safe set."""

@@ -1,0 +1,1 @@
+"""The constraints, their tables, the choice of cluster, and the nearest safe command."""

@@ -1,1 +1,0 @@
-"""The kinds of nominal command, one file each."""

@@ -1,0 +1,1 @@
+"""The command cascade, and the backup controller with its landing and avoidance."""

@@ -1,1 +1,0 @@
-"""The modes of a flight, and the commands that the filter itself flies in them."""

@@ -1,0 +1,1 @@
+"""PX4's protocol, and who has control of the vehicle. Free of ROS."""

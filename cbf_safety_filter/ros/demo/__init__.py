@@ -1,0 +1,1 @@
+"""The nodes of the demo: a simulator, and a pilot to fly in it."""

@@ -1,0 +1,1 @@
+"""Clocks, input timeouts and faults: what the filter is given on each tick. Free of ROS."""
