@@ -30,7 +30,7 @@ ROS = [
     "ros-kilted-visualization-msgs",
 ]
 REPLAY = ["pyulog>=1.2", "rosbags>=0.11"]
-FAST = ["numba>=0.60"]
+FAST = [VERSIONS["NUMBA"]]
 # ROS's launch_testing plugin does not load under pytest 9.2.
 TEST = [
     *SIM,

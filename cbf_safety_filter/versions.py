@@ -10,8 +10,10 @@ PROGRESS = {"tqdm": "4.57.0"}
 PROJECTION = {"pyproj": "3.3.0"}
 OLDEST = CORE | PLOT | PROGRESS | PROJECTION
 
-# chain/solver.py calls OSQP below its Python wrapper, so each minor release must be tried first.
+# qp/solver.py allows for how this release of OSQP fails, so a later one must be tried first.
 TOO_NEW = {"osqp": "1.2"}
+NUMBA = "numba>=0.60,<0.69"
+"""Optional. Its minor releases change what compiles, so a later one must be tried first."""
 
 
 def requirement(name: str) -> str:

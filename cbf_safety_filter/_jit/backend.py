@@ -8,6 +8,8 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
+from types import FunctionType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import llvmlite.binding
@@ -33,7 +35,8 @@ _OPTIONS = {"error_model": "numpy"}
 
 def platform() -> str:
     """Describe all that the machine code depends on, besides our source."""
-    processor = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
+    llvm = llvmlite.binding
+    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     options = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
     return repr((sys.version, numba.__version__, np.__version__, processor, options))
 
@@ -49,16 +52,21 @@ def signature(function: Callable[..., Any]) -> tuple[Any, ...]:
     return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
-def build(folder: str) -> list[Callable[..., Any]]:
-    """Return each kernel's machine code. What is not yet in the folder is compiled into it."""
+def build(function: Callable[..., Any], folder: str) -> Any:
+    """Return a kernel's machine code, which is compiled into the folder unless it is there.
+
+    It takes arguments of the annotated types alone, so no call can start a compilation.
+    """
     _register()
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    # numba keeps its cache beside a function's file, for as long as that file's date is the same.
+    # Our folder is named for the content, so an empty file in it stands for the source.
+    stand_in = Path(folder, "kernels.py")
+    stand_in.touch()
+    os.utime(stand_in, (0, 0))
+    moved = FunctionType(function.__code__.replace(co_filename=str(stand_in)), function.__globals__)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
     try:
-        # `compile` returns the code for one signature, so that no call can start a compilation.
-        return [
-            numba.njit(cache=True, **_OPTIONS)(entry.source).compile(signature(entry.source))
-            for entry in KERNELS
-        ]
+        return numba.njit(signature(function), cache=True, **_OPTIONS)(moved)
     finally:
         numba.config.CACHE_DIR = users_folder
 
@@ -72,9 +80,7 @@ def _register() -> None:
     overload(sparse_dot, _OPTIONS, strict=False)(_always(sparse_loop))
     overload(dot, strict=False)(dot_for)
     for function in COMPILABLE:
-        register_jitable(forceinline=True, **_OPTIONS)(function)
-    for entry in KERNELS:
-        overload(entry.call, {"forceinline": True, **_OPTIONS}, strict=False)(_always(entry.source))
+        register_jitable(**_OPTIONS)(function)
 
 
 def _always(source: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,8 +103,19 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
+def _claim(folder: str, name: str) -> bool:
+    """Return whether this process, of those that share the work, is to compile a kernel."""
+    try:
+        Path(folder, f"{name}.claimed").touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
+
+
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     for module in sys.argv[2:]:
         importlib.import_module(module)
-    build(sys.argv[1])
+    for entry in KERNELS:
+        if _claim(sys.argv[1], entry.source.__name__):
+            build(entry.source, sys.argv[1])

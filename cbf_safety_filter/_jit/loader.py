@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -22,6 +23,10 @@ _Result = TypeVar("_Result")
 _BACKEND = f"{__package__}.backend"
 _LAST_WORDS = 2000
 """Characters of a failed compilation's output that are shown. The cause is at its end."""
+_MOST_COMPILERS = 3
+"""Processes. Three kernels take most of the time."""
+_OPTIMISATION = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}
+"""LLVM's further passes take long, and gain little on arrays this small."""
 _LOG = logging.getLogger("cbf_safety_filter")
 _LOADING = threading.Lock()
 
@@ -58,9 +63,9 @@ def _load() -> bool:
     name = fingerprint(f"{backend.platform()} {kernels}")
     with filled(cache_root() / name, _compile_into) as folder:
         try:
-            compiled = _shielded(lambda: backend.build(folder))
+            compiled = _shielded(lambda: [backend.build(each.source, folder) for each in KERNELS])
         except Exception:
-            shutil.rmtree(folder, ignore_errors=True)  # It is damaged. The next start compiles.
+            shutil.rmtree(folder, ignore_errors=True)  # The next start compiles afresh.
             raise
     for entry, code in zip(KERNELS, compiled, strict=True):
         entry.run = code
@@ -68,25 +73,31 @@ def _load() -> bool:
 
 
 def _compile_into(folder: str) -> None:
-    """Compile in another process, which Ctrl-C can end and which takes its memory with it."""
+    """Compile in other processes, which Ctrl-C can end and which take their memory with them."""
     _LOG.warning("Compiling the filter. Later starts load it from %s.", cache_root())
+    with ExitStack() as stack:
+        count = min(os.cpu_count() or 1, _MOST_COMPILERS)
+        compilers = [stack.enter_context(_start_compiler(folder)) for _ in range(count)]
+        outputs = [each.stdout.read() if each.stdout else "" for each in compilers]
+    for compiler, output in zip(compilers, outputs, strict=True):
+        if status := compiler.returncode:
+            raise RuntimeError(output[-_LAST_WORDS:] or f"it ended with status {status}")
+
+
+def _start_compiler(folder: str) -> subprocess.Popen[str]:
     modules = sorted({entry.source.__module__ for entry in KERNELS})
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
+    paths = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    return subprocess.Popen(
         [sys.executable, "-m", _BACKEND, folder, *modules],
         # The same source must be found, whatever the working folder holds.
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        stdin=pipe,  # It ends when this closes, and so never outlives us.
-        stdout=pipe,
+        env=os.environ | paths | _OPTIMISATION,
+        stdin=subprocess.PIPE,  # It ends when this closes, and so never outlives us.
+        stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,  # Ctrl-C is for us to act on.
-    ) as child:
-        assert child.stdout is not None
-        output = child.stdout.read()
-    if child.returncode:
-        raise RuntimeError(output[-_LAST_WORDS:] or f"it ended with status {child.returncode}")
+    )
 
 
 def _shielded(job: Callable[[], _Result]) -> _Result:

@@ -14,7 +14,7 @@ Array2 = Annotated[NDArray[np.float64], "float64", 2]
 Array3 = Annotated[NDArray[np.float64], "float64", 3]
 Indices = Annotated[NDArray[np.int64], "int64", 1]
 IndexGrid = Annotated[NDArray[np.int64], "int64", 2]
-"""C-contiguous arrays, by their number of axes. A compiled kernel takes that on trust."""
+"""C-contiguous arrays, by their number of axes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WHOLE_AXIS = (slice(None),)
@@ -23,20 +23,10 @@ _ONES = np.ones(64)
 
 
 class Kernel:
-    """A function that Python calls, and what runs when it does."""
+    """A function as it is written, and what runs when it is called."""
 
     def __init__(self, source: Callable[..., Any]) -> None:
-        self.source = source
-        self.call: Any = update_wrapper(partial(source), source)
-        """What other modules import. Unlike a wrapper in Python, a partial costs no frame."""
-
-    @property
-    def run(self) -> Any:
-        return self.call.func
-
-    @run.setter
-    def run(self, code: Callable[..., Any]) -> None:
-        self.call.__setstate__((code, (), {}, vars(self.call)))  # Its `func` is read-only.
+        self.source = self.run = source
 
 
 KERNELS: list[Kernel] = []
@@ -52,11 +42,11 @@ def compilable(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Have a function compiled for its annotated argument types, and for no others.
 
-    Those may be numbers, the arrays above, and tuples or named tuples of them. Other
-    kernels may call it.
+    Those may be numbers, the arrays above, and tuples or named tuples of them. Only Python calls a
+    kernel, and by position.
     """
-    KERNELS.append(Kernel(function))
-    return cast(_Function, KERNELS[-1].call)
+    KERNELS.append(entry := Kernel(function))
+    return cast(_Function, update_wrapper(lambda *arguments: entry.run(*arguments), function))
 
 
 def _frameless(method: Callable[..., Any]) -> Callable[[_Function], _Function]:

@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-_COMMON_LENGTH = 4
-"""Of a chain's inputs, and of most vehicles' thrusts. A loop of known length is unrolled."""
-
 
 def dot_for(a: Any, b: Any) -> Any:
     """Return the loops for two of numba's array types."""
@@ -82,11 +79,7 @@ def _matrices(a: Any, b: Any) -> Any:
     for j in range(b.shape[1]):
         for i in range(a.shape[0]):
             total = 0.0
-            if a.shape[1] == _COMMON_LENGTH:
-                for k in range(_COMMON_LENGTH):
-                    total += a[i, k] * b[k, j]
-            else:
-                for k in range(a.shape[1]):
-                    total += a[i, k] * b[k, j]
+            for k in range(a.shape[1]):
+                total += a[i, k] * b[k, j]
             product[i, j] = total
     return product

@@ -4,7 +4,7 @@ from cbf_safety_filter.multirotor.estimation.report import Estimate, Estimated
 from cbf_safety_filter.multirotor.model.obstacle import Obstacle
 from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
 from cbf_safety_filter.multirotor.settings import GRAVITY, Limits, Settings, Uncertainty, Vehicle
-from cbf_safety_filter.multirotor.supervisor.machine import Mode
+from cbf_safety_filter.multirotor.supervisor.modes import Mode
 from cbf_safety_filter.multirotor.types import (
     Attitude,
     Finding,

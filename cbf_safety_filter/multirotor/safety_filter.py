@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from cbf_safety_filter._jit import load_kernels
 from cbf_safety_filter.errors import StateError
 from cbf_safety_filter.multirotor.barriers.projection import Projector
 from cbf_safety_filter.multirotor.control.nominal import checked_command
+from cbf_safety_filter.multirotor.core.observe import Inputs
 from cbf_safety_filter.multirotor.core.parameters import Parameters
 from cbf_safety_filter.multirotor.core.state import FilterState
 from cbf_safety_filter.multirotor.core.take_over import carry_over
@@ -18,8 +20,13 @@ from cbf_safety_filter.multirotor.estimation.report import Estimate, estimate_of
 from cbf_safety_filter.multirotor.model.motion import Vector
 from cbf_safety_filter.multirotor.model.obstacle import Obstacle, as_obstacles
 from cbf_safety_filter.multirotor.settings import Settings
-from cbf_safety_filter.multirotor.step import Inputs, step
-from cbf_safety_filter.multirotor.supervisor.machine import AIRBORNE, Event, Mode, Phase
+from cbf_safety_filter.multirotor.step import step
+from cbf_safety_filter.multirotor.supervisor.hysteresis import ON
+from cbf_safety_filter.multirotor.supervisor.modes import Mode
+from cbf_safety_filter.multirotor.supervisor.monitor import Monitor
+from cbf_safety_filter.multirotor.supervisor.monitors.landing_request import LandingRequest
+from cbf_safety_filter.multirotor.supervisor.supervisor import Supervisor
+from cbf_safety_filter.multirotor.supervisor.table import TABLE, Rule
 from cbf_safety_filter.multirotor.types import Finding, Nominal, Rates, Result, State, Status
 
 _SHORTEST_TICK = 1e-6
@@ -33,6 +40,8 @@ class SafetyFilter:
     what it returns must be what the vehicle gets. Building one tunes it, or raises ``ConfigError``.
     With numba, the first one in a process also loads the compiled step, or compiles it.
     """
+
+    _table: Sequence[Rule] = TABLE
 
     def __init__(self, settings: Settings) -> None:
         self._parameters = parameters = Parameters(settings)
@@ -55,52 +64,56 @@ class SafetyFilter:
     @property
     def mode(self) -> Mode:
         """Where the flight stands."""
-        return self._memory.phase.mode
+        return self._state.supervisor.mode
 
     @property
     def airborne(self) -> bool:
         """Whether the vehicle is off the ground, as far as the filter can tell."""
-        return self.mode in AIRBORNE
+        return self._state.supervisor.ground.airborne
 
     @property
     def landing(self) -> bool:
         """Whether the nominal command is being ignored for a landing, or after one."""
-        return self._memory.phase.is_landing
+        return self._state.supervisor.landing and self.mode is not Mode.START
 
     @property
     def drift(self) -> Vector:
         """What is being added to the given velocity, to make it the position's rate of change."""
-        return self._parameters.estimator.drift(self._memory.estimate)
+        return self._parameters.estimator.drift(self._state.estimate)
 
     @property
     def estimate(self) -> Estimate:
         """The vehicle as it has been learnt, each value with its standard deviation."""
-        return estimate_of(self.settings, self._memory.estimate.gaussian)
+        return estimate_of(self.settings, self._state.estimate.gaussian)
 
     def reset(self, on_ground: bool | None = None) -> None:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
         parameters, self._projector.wait = self._parameters, 0.0
         idling = Applied(parameters.airframe.idle)
-        self._memory = FilterState(
-            Phase(on_ground=on_ground), parameters.estimator.initial(), idling
-        )
+        supervisor = Supervisor.initial(self._table, on_ground)
+        self._state = FilterState(supervisor, parameters.estimator.initial(), idling)
         self._obstacles: Sequence[Obstacle] = ()
 
     def note_jump(self) -> None:
         """Say that the estimator has been reset, so that the next state is believed at once."""
-        estimate = self._parameters.estimator.announce_reset(self._memory.estimate)
-        self._memory = self._memory._replace(estimate=estimate)
+        estimate = self._parameters.estimator.announce_reset(self._state.estimate)
+        self._state = self._state._replace(estimate=estimate)
+
+    def note_landed(self) -> None:
+        """Say that the autopilot has just detected a landing. A still vehicle then stands."""
+        self._replace(replace(self._state.supervisor.ground, autopilot_landed=True))
 
     def land(self) -> None:
         """Ignore the nominal command, land, and idle until it has been low for 2 s."""
-        self._memory = self._memory._replace(phase=self._memory.phase.after(Event.LAND))
+        self._replace(LandingRequest(ON))
 
     def resume(self) -> None:
         """Obey the nominal command again after ``land``. A blind descent goes on regardless."""
-        memory = self._memory
-        self._memory = memory._replace(
-            phase=memory.phase.after(Event.RESUME), course=memory.course._replace(placement=None)
-        )
+        self._replace(LandingRequest())
+        self._state = self._state._replace(placement=None)
+
+    def _replace(self, monitor: Monitor) -> None:
+        self._state = self._state._replace(supervisor=self._state.supervisor.replacing(monitor))
 
     def step(
         self,
@@ -121,22 +134,23 @@ class SafetyFilter:
         raises ``StateError``, and changes nothing. ``obstacles`` are all the moving ones.
         """
         sample, span = checked(state, age), self._span(elapsed)
-        if sample.motion is None and self._memory.estimate.stream.sample is None:
+        if sample.motion is None and self._state.estimate.stream.sample is None:
             raise StateError("state.orientation is zero: give a unit quaternion (x, y, z, w)")
-        order, clipped, trouble = checked_command(nominal, self._parameters.airframe)
+        command, clipped, trouble = checked_command(nominal, self._parameters.airframe)
         self._obstacles = () if obstacles is None else as_obstacles(obstacles)
-        inputs = Inputs(span, sample, order, self._obstacles, dated)
-        self._memory, answer, rates, found = step(
-            self._parameters, self._projector, self._memory, inputs
-        )
-        thrusts, status, active = answer
-        if (clipped or self._memory.helm.clipped) and status is Status.PASSED:
-            status, active = Status.FILTERED, "thrust limit"
-        if rates and status is Status.PASSED and isinstance(nominal, Rates):
-            rates = nominal
+        inputs = Inputs(span, sample, command, self._obstacles, dated)
+        self._state, result = step(self._parameters, self._projector, self._state, inputs)
         if trouble:
-            found[Finding.BAD_NOMINAL] = trouble
-        return Result(thrusts.copy(), status, active, {**found, **self._memory.findings}, rates)
+            return replace(result, faults={**result.faults, Finding.BAD_NOMINAL: trouble})
+        if result.status is not Status.PASSED:
+            return result
+        if clipped or self._state.cascade.clipped:
+            return replace(result, status=Status.FILTERED, active="thrust limit")
+        return (
+            replace(result, rates=nominal)
+            if result.rates and isinstance(nominal, Rates)
+            else result
+        )
 
     def descend(self, elapsed: float | None = None) -> Result:
         """Brake by dead reckoning, and then descend. Call it for ``step`` while the state is lost.
@@ -145,11 +159,8 @@ class SafetyFilter:
         flying is left idling.
         """
         inputs = Inputs(self._span(elapsed))
-        self._memory, answer, rates, _ = step(
-            self._parameters, self._projector, self._memory, inputs
-        )
-        thrusts, status, active = answer
-        return Result(thrusts.copy(), status, active, {}, rates)
+        self._state, result = step(self._parameters, self._projector, self._state, inputs)
+        return replace(result, faults={})
 
     def _span(self, elapsed: float | None) -> float:
         if elapsed is None:
@@ -162,14 +173,15 @@ class SafetyFilter:
         Raises ``ConfigError`` if a flying vehicle would be outside this filter's safe set.
         ``previous`` is never changed.
         """
-        self._memory = carry_over(previous._memory, previous._parameters, self._parameters)
+        state = carry_over(previous._state, previous._parameters, self._parameters)
+        self._state = state._replace(supervisor=state.supervisor._replace(table=self._table))
 
     def margins(self, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far the last state was from each limit. Negative is beyond it.
 
         ``best_effort`` adds the limits that may be passed with no breach: the yaw rate.
         """
-        seen, parameters = self._memory.seen, self._parameters
+        seen, parameters = self._state.motion, self._parameters
         margins = {} if seen is None else parameters.margins(seen, best_effort=best_effort)
         if seen and self._obstacles:
             margins[parameters.traffic.margin_key] = parameters.traffic.margin(

@@ -99,6 +99,8 @@ class Finding(str, Enum):
     NO_WAY_OUT = "no way out"
     OBSTACLE_SILENT = "obstacle silent"
     BAD_OBSTACLE = "unusable obstacle"
+    NO_LIFT = "the rotors do not carry the vehicle"
+    SOLVER_FAILURE = "solver failure"
     THRUST_RESERVE = "thrust reserve"
     BAD_NOMINAL = "unusable nominal command"
 

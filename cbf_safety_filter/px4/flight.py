@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cbf_safety_filter.config.thrust_curve import motor_commands
-from cbf_safety_filter.multirotor import Finding, Result
+from cbf_safety_filter.multirotor import Result
 from cbf_safety_filter.px4.autopilot import Autopilot
 from cbf_safety_filter.px4.battery import Battery
 from cbf_safety_filter.px4.commands import Command
-from cbf_safety_filter.px4.lift_watch import Lift, LiftWatch
 from cbf_safety_filter.runtime.faults import Fault
 from cbf_safety_filter.runtime.rotation import Vector
 from cbf_safety_filter.runtime.runner import Runner
@@ -23,7 +22,6 @@ _CLOCK_SLIP_S = 0.1
 """Added to the spool-up, which PX4 times on a clock that may be a little slow."""
 _DISARM_RETRY_S = 0.5
 _DISARM_PATIENCE_S = 5.0
-_NOT_BELIEVED = frozenset({Finding.IMPOSSIBLE_STATE, Finding.FROZEN_STATE})
 
 
 class Motors(NamedTuple):
@@ -52,25 +50,24 @@ class Flight:
         # Just after arming the vehicle is standing, whatever height the estimate has.
         just_armed = runner.timeline.now <= self._spooled_at
         runner.safety.reset(on_ground=just_armed or px4.landed)
-        self._watch, self._thrust = LiftWatch(), 0.0
+        self._px4_landed = px4.landed
         self._down_since = self._disarm_due = math.inf
 
     def step(self, *, obey: bool) -> Motors:
         """Run the filter for one period. Unless it is to ``obey`` the controller, it hovers."""
         runner, safety = self._runner, self._runner.safety
         was_down = self._down
-        last = runner.result
-        if runner.state_fresh and not (last and _NOT_BELIEVED & last.faults.keys()):
-            self._watch_the_lift()
+        # PX4's land detector lags a take-off, so only a change to landed says anything.
+        if self._px4.landed and self._px4_landed is False:
+            safety.note_landed()
+        self._px4_landed = self._px4.landed
         spooling = runner.timeline.now < self._spooled_at
         result = runner.command(obey=obey and not spooling and not was_down)
         if was_down and not safety.landing:
             safety.land()  # The filter would listen again after a while. PX4 has yet to disarm.
         if result is None or self._down or (spooling and not safety.airborne):
-            self._thrust = 0.0
             return idle(runner, result)
         thrusts = result.thrusts.tolist()
-        self._thrust = sum(thrusts)
         options, gain = runner.options.px4, self._battery.gain
         if (rates := result.rates) is not None:
             (throttle,) = motor_commands([max(rates.thrust, 0.0) / len(thrusts)], options, gain)
@@ -104,19 +101,3 @@ class Flight:
     @property
     def _down(self) -> bool:
         return self._runner.safety.landing and not self._runner.safety.airborne
-
-    def _watch_the_lift(self) -> None:
-        runner, safety = self._runner, self._runner.safety
-        if self._watch.lift is not Lift.SOUND and not safety.landing:
-            self._watch = LiftWatch()  # The user has called resume.
-        watch, before = self._watch, self._watch.lift
-        assert runner.sample is not None
-        watch.update(
-            safety.settings, runner.sample, runner.state_time, self._thrust, safety.airborne
-        )
-        # A fall must teach the filter nothing, so that it lands well if the rotors come back.
-        if watch.falling or watch.lift is not before:
-            safety.reset(on_ground=watch.lift is Lift.DOWN)
-            safety.land()
-        if watch.cause:
-            runner.faults.note(Fault.NO_LIFT, f"{watch.cause}. The controller is ignored")

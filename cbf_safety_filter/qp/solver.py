@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 import signal
-from collections.abc import Callable
-from functools import cache
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -75,56 +75,58 @@ class Solver:
             eps_rel=TOLERANCE / 100.0,
             max_iter=iterations,
         )
-        # The Python wrapper's update() and solve() cost several times the solve itself.
-        self._osqp: Any = problem._solver
-        self._info, self._solution = self._osqp.info, self._osqp.solution  # live views
-        self._caught_ctrl_c = _interrupt_flag(problem.ext.__file__)
-        self._origin = np.zeros(size), np.zeros(count)
-
-    @property
-    def multipliers(self) -> list[float]:
+        self._problem, self._origin = problem, (np.zeros(size), np.zeros(count))
+        self.multipliers: list[float] = []
         """Of the last answer: negative for a row at its lower bound, positive at its upper."""
-        multipliers: list[float] = self._solution.y.tolist()
-        return multipliers
 
     def solve(self, target: Array, *, or_best: bool = False) -> Array | None:
         """Return the nearest point, or None if there is none or OSQP did not find it.
 
         With ``or_best``, a solve that runs out of iterations gives its last iterate.
         """
-        problem = self._osqp
-        # OSQP answers a refused update with the previous problem's solution.
-        if not (
-            problem.update_data_vec(-target, self.lower, self.upper)
-            or problem.update_data_mat(None, None, self._entries.take(self._used), None)
-        ):
-            status = self._iterate()
-            retry = status in _UNFINISHED and not or_best
-            if retry:
-                problem.warm_start(*self._origin)
-                problem.update_rho(_SECOND_RHO)
-                status = self._iterate()
-            if retry or self._info.rho_updates:
-                problem.update_rho(self._rho)
-            if status == _SOLVED or (or_best and status in _UNFINISHED):
-                answer: Array = self._solution.x.copy()
-                if math.hypot(*answer.tolist()) < UNBOUNDED:  # False for a NaN
-                    return answer
+        problem, entries = self._problem, self._entries.take(self._used)
+        # OSQP would answer such data with the previous problem's solution, or be poisoned by it.
+        if not ((self.lower <= self.upper).all() and math.isfinite(target.sum() + entries.sum())):
+            return None
+        problem.update(q=-target, l=self.lower, u=self.upper, Ax=entries)
+        result = self._iterate()
+        if retry := result.info.status_val in _UNFINISHED and not or_best:
+            problem.warm_start(*self._origin)
+            problem.update_settings(rho=_SECOND_RHO)
+            result = self._iterate()
+        if retry or result.info.rho_updates:
+            problem.update_settings(rho=self._rho)
+        status = result.info.status_val
+        if status == _SOLVED or (or_best and status in _UNFINISHED):
+            answer: Array = result.x.copy()
+            if math.hypot(*answer.tolist()) < UNBOUNDED:  # False for a NaN
+                self.multipliers = result.y.tolist()
+                return answer
         problem.warm_start(*self._origin)  # A failed solve leaves the warm start poisoned.
         return None
 
-    def _iterate(self) -> int:
+    def _iterate(self) -> Any:
         """Run OSQP. It takes Ctrl-C for itself meanwhile, so hand that on to the program."""
         while True:
-            self._osqp.solve()
-            status: int = self._info.status_val
-            if status == _INTERRUPTED or self._caught_ctrl_c():
-                signal.raise_signal(signal.SIGINT)
-            if status != _INTERRUPTED:  # A program that carries on still needs its answer.
-                return status
+            with _ctrl_c_held():
+                result = self._problem.solve(raise_error=False)
+            if result.info.status_val != _INTERRUPTED:
+                return result
+            signal.raise_signal(signal.SIGINT)  # A program that carries on still needs its answer.
 
 
-@cache
-def _interrupt_flag(library: str) -> Callable[[], int]:
-    """Return OSQP's own record of Ctrl-C. Its status misses one after the last iteration."""
-    return getattr(ctypes.PyDLL(library), "osqp_is_interrupted", lambda: 0)
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Keep Ctrl-C waiting, since OSQP does not report one that comes after its last iteration.
+
+    Another thread of the program may still receive it, and OSQP then stops.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -64,19 +64,20 @@ class Workspace:
     def solve(self, programme: Programme, key: int, *, or_best: bool = False) -> Solution | None:
         """Return the nearest point, or None if there is none or OSQP did not find it.
 
-        Programmes with the same ``key`` must have the same rows in the same order, but for their
-        numbers. With ``or_best``, a search that does not finish gives the point that it reached.
+        Programmes with the same ``key`` should have the same rows in the same order, but for
+        their numbers. With ``or_best``, a search that does not finish gives its last point.
         """
         guess = self.guesses[key]
+        guess = guess[guess < len(programme.lower)]
         outcome, point, active = try_active_set(guess, self.corrections, *programme, self.exact)
         self.guesses[key] = active
         if outcome == OPTIMAL:
             return point, active
         if outcome == INFEASIBLE and not or_best:
             return None
-        return self.search(programme, key, guess, or_best=or_best)
+        return self._search(programme, key, guess, or_best=or_best)
 
-    def search(
+    def _search(
         self, programme: Programme, key: int, older: Indices, *, or_best: bool = False
     ) -> Solution | None:
         """Finish ``solve`` with OSQP, once the guess, and an ``older`` one, have both failed."""

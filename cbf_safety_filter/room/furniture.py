@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 
 from cbf_safety_filter.errors import ConfigError
-from cbf_safety_filter.room.polygon import Array
+from cbf_safety_filter.room.edges import Edges
+from cbf_safety_filter.room.polygon import Array, rings_of
 
 Span = tuple[float, float]
 """The heights of an obstacle's bottom and top. Either may be infinite."""
@@ -44,6 +45,8 @@ class Furniture:
     def __init__(self, blocks: Sequence[Block], clearance: float) -> None:
         self.blocks, self._clearance = tuple(blocks), clearance
         self._tree = shapely.STRtree([block.footprint for block in blocks])
+        self._edges = {block.name: Edges(rings_of(block.footprint)) for block in blocks}
+        self._boxes = np.array([block.footprint.bounds for block in blocks]).reshape(-1, 2, 2)
 
     def near(self, shape: shapely.Geometry, distance: float) -> list[Block]:
         """Return the blocks within a distance of a shape, seen from above."""
@@ -54,8 +57,30 @@ class Furniture:
         """Return the blocks below a point, or within a distance of being below it."""
         if not self.blocks:
             return []
-        near = self.near(shapely.points(position[:2]), distance)
-        return [b for b in near if max(b.top - _SUNKEN_M, 0.5 * (b.bottom + b.top)) <= position[2]]
+        point = np.array([position[:2]], dtype=float)
+        return [
+            block
+            for block in self._around(point, distance)
+            if max(block.top - _SUNKEN_M, 0.5 * (block.bottom + block.top)) <= position[2]
+            and self.depth(block, point).item() >= -distance
+        ]
+
+    def depth(self, block: Block, points: Array) -> Array:
+        """Return how far inside a block's footprint points (n, 2) are. Outside it is negative."""
+        return self._edges[block.name].depth(points)
+
+    def gaps(self, points: Array, most: Array) -> Array:
+        """Return the distance from points (n, 3) to the nearest block, or ``most`` if less."""
+        for block in self._around(points[:, :2], max(most.max(), 0.0)):
+            over = np.maximum(block.bottom - points[:, 2], points[:, 2] - block.top)
+            most = np.minimum(most, np.maximum(-self.depth(block, points[:, :2]), over))
+        return most
+
+    def _around(self, points: Array, distance: float) -> list[Block]:
+        """Return the blocks whose bounding boxes are within a distance of the points' own."""
+        low, high = points.min(axis=0) - distance, points.max(axis=0) + distance
+        near = ((self._boxes[:, 0] <= high) & (self._boxes[:, 1] >= low)).all(axis=1)
+        return [self.blocks[index] for index in np.flatnonzero(near).tolist()]
 
     def floor_under(self, position: Sequence[float], floor: float, distance: float = 0.0) -> float:
         """Return the lowest height of flight at a point: ``floor``, or clear of what is below."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.room.cluster import Cluster, Point
+from cbf_safety_filter.room.edges import Edges
 from cbf_safety_filter.room.furniture import FULL_HEIGHT, Block, Furniture, Span, check_span
 from cbf_safety_filter.room.grid import Grid
 from cbf_safety_filter.room.plan import Drawing, floor_plan
@@ -39,6 +40,7 @@ class Room:
     furniture: Furniture = field(repr=False, compare=False)
     _area: shapely.Geometry = field(repr=False, compare=False)
     _walls: shapely.Geometry = field(repr=False, compare=False)
+    _edges: Edges = field(repr=False, compare=False)
     _grid: Grid = field(repr=False, compare=False)
 
     @classmethod
@@ -94,6 +96,12 @@ class Room:
         points = np.asarray(xyz, dtype=float)
         walls = self.wall_distance(points[..., :2])
         return np.fmin(walls, self.furniture.distance(points)) if self.blocks else walls
+
+    def gaps(self, xyz: ArrayLike) -> Array:
+        """Return ``distance`` for a few finite points (n, 3), without the geometry library."""
+        points = np.asarray(xyz, dtype=float)
+        walls = self._edges.depth(points[:, :2])
+        return (self.furniture.gaps(points, walls) if self.blocks else walls) - self.clearance
 
     def plan_distance(self, xy: ArrayLike) -> Array:
         """Return ``wall_distance`` as if every obstacle ran from floor to ceiling."""
@@ -175,6 +183,7 @@ def build_room(drawing: Drawing, floor: float, ceiling: float, clearance: float)
         furniture=furniture,
         _area=area,
         _walls=area.boundary,
+        _edges=Edges(rings_of(area)),
         _grid=Grid([shapely.polygons(cluster.vertices) for cluster in clusters], area),
     )
 

@@ -34,7 +34,7 @@ class Fault(Enum):
     OBSTACLE_SILENT = "obstacle silent"
     OBSTACLE_UNHEARD = "obstacle never heard"
     BAD_OBSTACLE = "unusable obstacle"
-    SOLVER = "solver failure"
+    SOLVER_FAILURE = "solver failure"
     RELAXED = "constraints relaxed"
     RECOVERING = "outside the safe set"
     BAD_STATE = "unusable state"

@@ -133,9 +133,7 @@ class Runner:
             self.faults.note(Fault(finding.value), cause)
         if Finding.STATE_LOST in result.faults:
             self.state_fresh = False
-        if result.active == "solver failure":
-            self.faults.note(Fault.SOLVER, "the filter's own braking command was sent")
-        elif result.status is Status.RELAXED:
+        if result.status is Status.RELAXED:
             self.faults.note(Fault.RELAXED, "no command meets them all")
         elif result.status is Status.RECOVERING:
             self.faults.note(Fault.RECOVERING, result.active or "returning")

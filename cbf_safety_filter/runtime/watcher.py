@@ -9,20 +9,21 @@ from cbf_safety_filter._jit import Array1
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor import (
     Attitude,
+    Mode,
     Obstacle,
     Rates,
     Result,
+    SafetyFilter,
     Setpoint,
     State,
     Status,
 )
 from cbf_safety_filter.multirotor.control.rates import checked_rates
 from cbf_safety_filter.multirotor.estimation.history import Applied
-from cbf_safety_filter.multirotor.estimation.state import Stream
-from cbf_safety_filter.multirotor.safety_filter import SafetyFilter
-from cbf_safety_filter.multirotor.supervisor.machine import Mode
-from cbf_safety_filter.multirotor.supervisor.reserve import UNSEEN
-from cbf_safety_filter.multirotor.types import NONE_FOUND, Nominal
+from cbf_safety_filter.multirotor.supervisor.monitors.command import CommandMonitor
+from cbf_safety_filter.multirotor.supervisor.monitors.thrust import ThrustMonitor
+from cbf_safety_filter.multirotor.supervisor.table import TABLE
+from cbf_safety_filter.multirotor.types import Nominal
 
 ACTING = frozenset({Status.FILTERED, Status.RELAXED, Status.RECOVERING})
 APART_S = 0.5
@@ -32,20 +33,23 @@ APART_S = 0.5
 class Watcher(SafetyFilter):
     """Takes the vehicle to have flown the nominal command, and never begins a landing."""
 
+    _table = tuple(
+        rule
+        for rule in TABLE
+        if rule.mode is not Mode.LANDING or CommandMonitor.absent in rule.when
+    )
     guessing = False
     """The command is a guess from the motion, and so shows nothing of timing or of thrust."""
 
     def note_flown(self, thrusts: Array1) -> None:
         """Say that the vehicle was sent these thrusts, and not the last step's nominal."""
-        self._memory = self._memory._replace(
-            applied=Applied(self._parameters.airframe.clip(thrusts))
-        )
+        self._state = self._state._replace(applied=Applied(self._parameters.airframe.clip(thrusts)))
 
     def restart(self, on_ground: bool | None = None) -> None:
         """As ``reset``, but what has been learnt of the vehicle stays."""
-        learnt = self._memory.estimate._replace(stream=Stream())
+        learnt = self._state.estimate
         self.reset(on_ground)
-        self._memory = self._memory._replace(estimate=learnt)
+        self._state = self._state._replace(estimate=learnt)
 
     def step(
         self,
@@ -62,30 +66,33 @@ class Watcher(SafetyFilter):
         )
         if self.landing:
             self.resume()
-        memory, parameters = self._memory, self._parameters
-        helm, seen = memory.helm, memory.seen
-        # Where the autopilot's own outer loops fly, their timing and their thrust are not ours.
-        unknown = helm.thrusts is None or self.guessing
-        if helm.thrusts is None:
-            applied = Applied(
-                parameters.airframe.hover if self.airborne else parameters.airframe.idle
-            )
-        elif isinstance(nominal, Rates):  # The vehicle's own rate loop has flown it.
-            applied = Applied(helm.thrusts, checked_rates(nominal).angular_velocity)
-        else:
-            applied = Applied(helm.thrusts)
-        applied = applied._replace(guessed=unknown or isinstance(nominal, Attitude | Setpoint))
-        memory = memory._replace(applied=applied)
-        if unknown or isinstance(nominal, Setpoint):
-            course = memory.course._replace(reserve=UNSEEN)
-            memory = memory._replace(course=course, findings=NONE_FOUND)
-        self._memory = memory
-        low = seen is not None and parameters.ground.is_under_floor(seen)
-        if seen and low and self.mode is Mode.RECOVERY and parameters.ground.is_still(seen):
-            self.restart(on_ground=True)  # Its own stack has landed it.
-        elif self.mode is Mode.BLIND:
+        self._note_nominal_flown(nominal)
+        motion, signs = self._state.motion, self._parameters.signs
+        if self.mode is Mode.BLIND:
             self.restart()
+        elif (
+            self.mode is Mode.RECOVERY
+            and motion
+            and signs.is_under_floor(motion)
+            and signs.is_still(motion)
+        ):
+            self.restart(on_ground=True)  # Its own stack has landed it.
         return result
+
+    def _note_nominal_flown(self, nominal: Nominal | None) -> None:
+        thrusts, airframe = self._state.cascade.thrusts, self._parameters.airframe
+        # Where the autopilot's own outer loops fly, their timing and their thrust are not ours.
+        unknown = thrusts is None or self.guessing or isinstance(nominal, Setpoint)
+        if thrusts is None:
+            applied = Applied(airframe.hover if self.airborne else airframe.idle)
+        elif isinstance(nominal, Rates):  # The vehicle's own rate loop has flown it.
+            applied = Applied(thrusts, checked_rates(nominal).angular_velocity)
+        else:
+            applied = Applied(thrusts)
+        guessed = unknown or isinstance(nominal, Attitude)
+        self._state = self._state._replace(applied=applied._replace(guessed=guessed))
+        if unknown:
+            self._replace(ThrustMonitor())
 
     def descend(self, elapsed: float | None = None) -> Result:
         result = super().descend(elapsed)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from cbf_safety_filter._jit.cache import filled, fingerprint
+from cbf_safety_filter._jit.cache import KEPT_CACHES, filled, fingerprint
 
 
 def slow_fill(folder):
@@ -24,7 +24,7 @@ def test_of_many_that_start_at_once_one_compiles_and_all_see_the_whole(tmp_path)
             return sorted(os.listdir(folder))
 
     with ThreadPoolExecutor(6) as pool:
-        assert list(pool.map(start, range(6))) == [["first", "second"]] * 6
+        assert list(pool.map(start, range(6))) == [["first", "second", "sha256"]] * 6
     assert len(fills) == 1
 
 
@@ -45,8 +45,40 @@ def test_where_nothing_can_be_written_a_temporary_cache_serves(tmp_path):
     assert not os.path.exists(folder)
 
 
-def test_a_change_to_any_source_file_or_the_platform_changes_the_name(tmp_path):
-    source = tmp_path / "multirotor" / "deep" / "callee.py"
+def zero_a_block(path):
+    with path.open("r+b") as file:
+        file.seek(8192)
+        file.write(bytes(4096))
+
+
+@pytest.mark.parametrize("damage", [zero_a_block, Path.unlink, lambda p: p.write_bytes(b"1")])
+@pytest.mark.parametrize("victim", ["deep/code", "sha256"])
+def test_a_damaged_cache_is_found_and_compiled_again(tmp_path, damage, victim, caplog):
+    code = b"machine code" * 2000
+
+    def fill(folder):
+        Path(folder, "deep").mkdir()
+        Path(folder, "deep", "code").write_bytes(code)
+
+    with filled(tmp_path / "key", fill) as folder:
+        damage(Path(folder, victim))
+    with filled(tmp_path / "key", fill) as folder:
+        assert Path(folder, "deep", "code").read_bytes() == code
+    assert "damaged" in caplog.text
+
+
+def test_it_keeps_the_caches_that_were_used_last_and_whatever_is_not_a_cache(tmp_path):
+    for other in ("photos", "unfinished-by-a-killed-process"):
+        (tmp_path / other).mkdir()
+    names = [f"{number:020x}" for number in range(KEPT_CACHES + 2)]
+    for when, name in enumerate(names):
+        with filled(tmp_path / name, slow_fill), filled(tmp_path / names[0], slow_fill):
+            os.utime(tmp_path / name, (when, when))
+    assert sorted(os.listdir(tmp_path)) == [names[0], *names[1 - KEPT_CACHES :], "lock", "photos"]
+
+
+def test_the_name_follows_the_content_of_the_source_and_the_platform_alone(tmp_path):
+    source = tmp_path / "multirotor" / "model" / "deep" / "callee.py"
     source.parent.mkdir(parents=True)
     names = set()
     for platform, text in (
@@ -56,6 +88,6 @@ def test_a_change_to_any_source_file_or_the_platform_changes_the_name(tmp_path):
         ("b", "GAIN = 2"),
     ):
         source.write_text(text)
-        os.utime(source, (0, 0))
+        os.utime(source, (0, len(names)))
         names.add(fingerprint(platform, tmp_path))
     assert len(names) == 3

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import pytest
 
 from cbf_safety_filter import Attitude, Rates, SafetyFilter, Setpoint, State
+from cbf_safety_filter._jit.cache import SOURCES
 from cbf_safety_filter._jit.marks import KERNELS
 from cbf_safety_filter.sim import Motion, Rammer, fly
 from cbf_safety_filter.sim.fleet import shipped
@@ -44,7 +45,7 @@ def test_a_warm_start_loads_the_step_and_compiles_nothing():
 
 @needs_numba
 def test_every_kernel_is_given_the_types_that_it_was_compiled_for(monkeypatch):
-    """Machine code checks none of them, whatever the rotor count or the types of the settings."""
+    """Machine code refuses any others, whatever the rotor count or the types of the settings."""
     import numba
 
     from cbf_safety_filter._jit.backend import signature
@@ -95,6 +96,12 @@ def test_ctrl_c_while_compiling_stops_the_program_and_leaves_no_cache(tmp_path):
         output, errors = program.communicate(timeout=60)
     assert (output, errors.splitlines()[-1]) == ("", "KeyboardInterrupt")
     assert os.listdir(tmp_path) == ["lock"]
+
+
+def test_every_kernel_is_in_a_file_that_the_caches_name_follows():
+    places = [each.source.__module__.partition(".")[2].replace(".", "/") for each in KERNELS]
+    assert places
+    assert [place for place in places if not place.startswith(SOURCES)] == []
 
 
 def test_turned_off_it_flies_and_never_imports_numba():

@@ -11,6 +11,7 @@ import numpy as np
 
 from cbf_safety_filter import SafetyFilter, State, Status, load_config
 from cbf_safety_filter.config import config_from_parameters
+from cbf_safety_filter.runtime.watcher import Watcher
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import (
     Conditions,
@@ -59,8 +60,7 @@ def note_flown(safety, thrusts):
 
     A filter that took its own for flown would learn from their last bits, and drift apart.
     """
-    memory = safety._memory
-    safety._memory = memory._replace(applied=memory.applied._replace(thrusts=thrusts))
+    Watcher.note_flown(safety, thrusts)
 
 
 def load():

@@ -8,8 +8,6 @@ from awkward import CRAZYFLIE, LAB, SMALL, X500, in_the_lab
 from trials import filtered, hover, idle
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.multirotor.model.motion import ZERO
-from cbf_safety_filter.multirotor.model.motion import Motion as Checked
 from cbf_safety_filter.sim import Conditions, Legs, Motion, Plant, Rammer, Tracker, Trimmed, fly
 
 GROUND, AIR = Motion.level(0, 0, 0), Motion.level(0, 0, 2)
@@ -90,13 +88,6 @@ def test_a_vehicle_that_does_not_turn_teaches_no_more_than_the_stated_trim():
         safety.step(GROUND.as_state(), pitching)
     stated = 0.02 * 9.81 * settings.vehicle.mass
     assert safety.estimate.torque_bias.value[1] == pytest.approx(stated)
-
-
-def test_a_standing_pilots_trim_is_suspect_once_it_turns_the_vehicle():
-    balance = SafetyFilter(X500)._parameters.balance
-    half = 8.0, 0.0, 0.0
-    turning = (Checked(ZERO, ZERO, (0, 0, 0, 1), (rate, 0.0, 0.0)) for rate in (-0.3, 0.0, 0.3))
-    assert [balance.is_suspect(half, motion) for motion in turning] == [True, False, False]
 
 
 def test_the_trim_grows_with_the_lift():

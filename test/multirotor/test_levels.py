@@ -164,10 +164,13 @@ def test_the_prediction_knows_that_the_autopilot_has_been_opposing_a_knock():
         if tick == 100:
             plant.motion = plant.motion._replace(wx=1.0)
         states.append(plant.motion)
-        plant.command(safety.step(states[-4].as_state(), Rates(WEIGHT, (0, 0, 0)), 0.06).command)
+        result = safety.step(states[-4].as_state(), Rates(WEIGHT, (0, 0, 0)), 0.06)
+        plant.command(result.command)
         plant.advance()
+    vehicle, time_constant = settings.vehicle, settings.autopilot.rate_time_constant[0]
+    opposed_rate = -time_constant * (result.thrusts @ vehicle.rotor_y) / vehicle.inertia[0]
     assert plant.motion.wx < 0.3
-    assert safety._memory.helm.angular_velocity[0] == pytest.approx(plant.motion.wx, abs=0.25)
+    assert opposed_rate == pytest.approx(plant.motion.wx, abs=0.25)
 
 
 def watched(pilot, duration):

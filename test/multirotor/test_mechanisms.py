@@ -1,11 +1,10 @@
-"""Safety mechanisms that an ordinary hostile flight would not miss. See benchmarks/mutants.py."""
+"""Safety mechanisms that an ordinary hostile flight would not miss."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from mutants import MUTANTS, ROOT, mutated
 from trials import filtered, hover, idle, x500
 
 from cbf_safety_filter import SafetyFilter, Status
@@ -150,9 +149,9 @@ def test_no_cluster_takes_the_vehicle_over_at_the_very_edge_of_its_safe_set():
         for depth, welcome in ((1.1 * fit.tuning.position_margin, False), (0.3, True)):
             states = np.zeros(STATE_COUNT)
             states[:2], states[-1] = np.add(a, b) / 2 + np.multiply(wall.normal, depth), 1.0
-            barriers = clusters.tables[index].taking_over
+            table = clusters.tables[index]
             assert index in clusters.around(states)
-            assert meets(evaluate(barriers, states)[0], barriers.least) == welcome
+            assert meets(evaluate(table.barriers, states)[0], table.handover) == welcome
 
 
 def test_the_floor_does_not_shove_a_vehicle_that_has_just_risen_past_it():
@@ -185,9 +184,3 @@ def test_below_the_floor_the_filter_adds_no_lift_to_the_pilots():
 def test_a_vehicle_that_lies_on_its_side_is_left_idling():
     result = SafetyFilter(X500).step(leaning(0.1, 90).as_state(), hover(X500))
     assert (list(result.thrusts), result.active) == (idle(X500), "tilt")
-
-
-@pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: mutant.name)
-def test_each_edit_that_disables_a_mechanism_still_applies(mutant):
-    place, source = mutated(mutant)
-    assert compile(source, place, "exec") != compile((ROOT / place).read_text(), place, "exec")

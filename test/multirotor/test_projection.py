@@ -5,11 +5,6 @@ import numpy as np
 import pytest
 from trials import VEHICLES, filtered
 
-from cbf_safety_filter.multirotor.barriers.conditions import conditions
-from cbf_safety_filter.multirotor.barriers.projection import Projector
-from cbf_safety_filter.multirotor.barriers.recursion import evaluate
-from cbf_safety_filter.multirotor.model.motors import effective_thrusts
-from cbf_safety_filter.qp.active_set import OPTIMAL
 from cbf_safety_filter.qp.solver import Solver
 from cbf_safety_filter.qp.workspace import Workspace
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, RandomThrusts
@@ -34,37 +29,21 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     if osqp_alone:
         monkeypatch.setattr(Workspace, "corrections", -1)
     settings = shipped(name) if name == "x500" else VEHICLES[name]
-    errors, relaxed, by_osqp, recovering = [], [], [], []
+    errors, relaxed, by_osqp = [], [], []
 
-    def checked(self, cluster, request, tried, finished=Projector._finished):
-        outcome, _, thrusts, _, _ = offer = finished(self, cluster, request, tried)
-        table = self._clusters.tables[cluster]
-        barriers = table.recovering if recovering else table.barriers
-        _, offsets = evaluate(barriers, request.chains.states)
-        _, programme = conditions(table.inputs, offsets, request)
-        if outcome == OPTIMAL:
-            point = effective_thrusts(request.model, request.speeds, thrusts)
-            errors.append(np.abs(point - exact(programme)).max())
-        else:
-            assert exact(programme, ease=-0.02) is None
-        return offer
-
-    def noted(self, request, placement, *rest, conclude=Projector._conclude):
-        recovering[:] = [True] if placement.outside else []
-        return conclude(self, request, placement, *rest)
-
-    def checked_when_relaxed(self, programme, key, or_best, solve=Workspace.solve):
+    def checked(self, programme, key, or_best=False, solve=Workspace.solve):
         solution = solve(self, programme, key, or_best=or_best)
-        relaxed.append(np.abs(solution[0] - exact(programme)).max())
+        if solution is None:
+            assert exact(programme, ease=-0.02) is None
+        else:
+            (relaxed if or_best else errors).append(np.abs(solution[0] - exact(programme)).max())
         return solution
 
     def counted(self, target, solve=Solver.solve, **options):
         by_osqp.append(target)
         return solve(self, target, **options)
 
-    monkeypatch.setattr(Projector, "_finished", checked)
-    monkeypatch.setattr(Projector, "_conclude", noted)
-    monkeypatch.setattr(Workspace, "solve", checked_when_relaxed)
+    monkeypatch.setattr(Workspace, "solve", checked)
     monkeypatch.setattr(Solver, "solve", counted)
     drawn = Conditions.draw(settings.uncertainty, 1)
     start = random_start(settings.room, 1)._replace(qx=0.26, qy=0, qz=0, qw=0.966, wx=3.0)

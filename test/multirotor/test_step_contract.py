@@ -7,6 +7,7 @@ import pytest
 from trials import filtered, hover, room_of, x500
 
 from cbf_safety_filter import ConfigError, SafetyFilter, State, StateError, Status
+from cbf_safety_filter.multirotor import Finding
 from cbf_safety_filter.qp.workspace import Workspace
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer
 from cbf_safety_filter.sim.fleet import box
@@ -82,12 +83,20 @@ def test_a_solver_failure_gives_a_levelling_command_and_the_next_solve_is_clean(
     safety, roll_over = SafetyFilter(SETTINGS), [0.2, 8.5, 8.5, 0.2]
     leaning = Motion.level(0, 0, 2)._replace(qx=0.25, qw=0.968, wx=1.0).as_state()
     with monkeypatch.context() as patch:
-        patch.setattr(Workspace, "corrections", -1)
-        patch.setattr(Workspace, "search", lambda *_, **__: None)
+        patch.setattr(Workspace, "solve", lambda *_, **__: None)
         result = safety.step(leaning, roll_over)
     assert (result.status, result.active) == (Status.RELAXED, "solver failure")
+    assert Finding.SOLVER_FAILURE in result.faults
     assert result.thrusts @ SETTINGS.vehicle.rotor_y < 0.0
     assert safety.step(leaning, roll_over).status is Status.FILTERED
+
+
+def test_a_solver_failure_in_a_recovery_is_named_beside_the_limit(monkeypatch):
+    safety, outside = SafetyFilter(SETTINGS), Motion.level(5.5, 0, 2)._replace(vx=3.0).as_state()
+    monkeypatch.setattr(Workspace, "solve", lambda *_, **__: None)
+    result = safety.step(outside, [5.0] * 4)
+    assert (result.status, list(result.faults)) == (Status.RECOVERING, [Finding.SOLVER_FAILURE])
+    assert "wall" in result.active
 
 
 def test_when_nothing_is_feasible_it_stays_upright_and_says_so():

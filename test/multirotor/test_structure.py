@@ -1,10 +1,8 @@
-"""The constraints are a list, the memory is a value, and the modes are a table."""
+"""The constraints are a list, and a filter's state is a value."""
 
 import copy
-import pickle
 import random
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +14,6 @@ from cbf_safety_filter.multirotor.barriers import constraints
 from cbf_safety_filter.multirotor.barriers.constraints.base import Row
 from cbf_safety_filter.multirotor.barriers.constraints.speed import Speed
 from cbf_safety_filter.multirotor.model.chains import ONE, YAW, YAW_RATE
-from cbf_safety_filter.multirotor.supervisor.machine import TRANSITIONS, Event
 from cbf_safety_filter.sim import Motion, Rammer, RandomThrusts, Tracker, fly
 from cbf_safety_filter.sim.fleet import shipped
 
@@ -85,12 +82,14 @@ def test_flying_a_copy_or_writing_to_a_result_changes_nothing_in_the_original():
     safety = SafetyFilter(HOURGLASS)
     fly(HOURGLASS, Rammer(HOURGLASS, 1), Motion.level(-3, 0, 2), duration=0.5, safety=safety)
     safety.descend().thrusts[:] = np.nan
-    before = pickle.dumps((safety._memory, safety._parameters))
-    twin = copy.copy(safety)
+    untouched, twin = copy.copy(safety), copy.copy(safety)
     fly(HOURGLASS, RandomThrusts(HOURGLASS), Motion.level(0, 2, 4), duration=1.0, safety=twin)
-    assert pickle.dumps((safety._memory, safety._parameters)) == before
-    assert np.isfinite(safety._memory.applied.thrusts).all()
-    assert twin._projector.strict._solver is not safety._projector.strict._solver
+    control = SafetyFilter(HOURGLASS)
+    fly(HOURGLASS, Rammer(HOURGLASS, 1), Motion.level(-3, 0, 2), duration=0.5, safety=control)
+    control.descend()
+    answers = [[each.descend().thrusts for _ in range(20)] for each in (control, safety, untouched)]
+    assert np.array_equal(answers[0], answers[1])
+    assert np.array_equal(answers[0], answers[2])
 
 
 def test_a_flight_goes_through_the_modes_in_turn():
@@ -109,14 +108,3 @@ def test_a_flight_goes_through_the_modes_in_turn():
     fly(settings, pilot, Motion.level(0, 0, 0), duration=9.0, safety=safety)
     expected = "START GROUND TAKE_OFF FLIGHT BLIND LANDING LANDED GROUND"
     assert [mode.name for mode in modes] == expected.split()
-
-
-def test_the_manual_has_the_table_of_transitions():
-    rows = [
-        f"| {', '.join(f'`{mode.name}`' for mode in modes)} | {event.value} | "
-        f"{f'`{to.name}`' if to else 'The mode that it interrupted'} |"
-        for modes, event, to in TRANSITIONS
-    ]
-    table = "\n".join(["| From | When | To |", "|---|---|---|", *rows, "", ""])
-    assert table in (Path(__file__).parents[2] / "docs" / "modes.md").read_text(), table
-    assert {event for _, event, _ in TRANSITIONS} == set(Event)

@@ -1,14 +1,27 @@
 """A fading battery is named and landed. A payload, a gust and a hostile pilot are not."""
 
+import math
 from dataclasses import replace
 
 import pytest
 from awkward import SMALL, X500, in_the_lab
+from trials import room_of
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import Finding
-from cbf_safety_filter.sim import Fade, Gust, Motion, Rammer, RandomThrusts, Tracker, fly
-from cbf_safety_filter.sim.fleet import make_vehicle
+from cbf_safety_filter.sim import (
+    Fade,
+    Gust,
+    Motion,
+    Plant,
+    Rammer,
+    RandomThrusts,
+    Sensor,
+    Tracker,
+    fly,
+)
+from cbf_safety_filter.sim.fleet import box, make_vehicle
+from cbf_safety_filter.sim.loop import close_loop
 
 STRONG = replace(X500, vehicle=make_vehicle(0.7, 5.0, 0.03))
 
@@ -93,3 +106,57 @@ def test_a_vehicle_that_sinks_at_a_tilt_which_it_cannot_hold_is_levelled():
     _, flight = flown(X500, lambda t, m: (wild if t > 2 else calm)(t, m), 6.0, mass_scale=1.55)
     assert "thrust reserve" in flight.active
     assert flight.margins["floor_m"] > 0.05
+
+
+def pulled(settings, pilot, duration, downwards):
+    """``downwards(time, motion, lift)`` is an acceleration that nothing has told the filter of."""
+    true, log = in_the_lab(settings), Log(settings)
+    plant = Plant(settings, Motion.level(0, 0, 2.5), true)
+
+    def disturbed(time, measured):
+        pull = downwards(time, plant.motion, sum(plant.thrusts) / settings.vehicle.mass)
+        plant.motion = plant.motion._replace(vz=plant.motion.vz - pull / settings.rate)
+        return pilot(time, measured)
+
+    return log, close_loop(settings, plant, Sensor(true, settings.rate), disturbed, log, duration)
+
+
+def wake(share, radius):
+    """Another vehicle crosses overhead at 0.5 m/s."""
+    return lambda time, _, lift: share * lift * math.exp(-((0.5 * (time - 7.0) / radius) ** 2))
+
+
+@pytest.mark.parametrize("radius", [0.25, 0.5, 1.0])
+@pytest.mark.parametrize("settings", [X500, SMALL], ids=["x500", "small"])
+def test_a_wake_that_takes_a_fifth_of_the_thrust_is_flown_through(settings, radius):
+    log, flight = pulled(settings, Tracker(settings, []), 12.0, wake(0.2, radius))
+    assert not any(log.landings)
+    assert (flight.breaches, log.warnings[-1]) == ([], None)
+
+
+def test_a_landing_for_a_stronger_wake_is_called_off_when_the_lift_returns():
+    log, flight = pulled(X500, Tracker(X500, []), 14.0, wake(0.33, 0.6))
+    assert any(log.landings)
+    assert not log.landings[-1]
+    assert (flight.breaches, flight.statuses[-1]) == ([], Status.PASSED)
+
+
+def test_a_climb_that_quickens_against_drag_is_flown():
+    settings = replace(X500, room=room_of(box(8, 8), ceiling=40.0))
+
+    def climb(time, motion):
+        wanted = min(max(time - 2.0, 0.0), 3.0)
+        share = 1.0 + (motion.vz + 3.0 * (wanted - motion.vz)) / 9.81
+        level = Tracker(settings, [(0, 0, motion.z)])(time, motion._replace(vz=0.0))
+        return [share * each for each in level]
+
+    log, flight = pulled(settings, climb, 10.0, lambda _, motion, __: motion.vz)
+    assert flight.velocity[:, 2].max() > 2.9
+    assert not any(log.landings) and not any(log.warnings)
+
+
+def test_a_line_that_pulls_harder_as_the_vehicle_leaves_is_flown():
+    away = Tracker(X500, [(0, 0, 2.5), (3, 0, 2.5)], 1.0)
+    log, flight = pulled(X500, away, 10.0, lambda _, motion, __: 0.8 * max(motion.x, 0.0))
+    assert flight.position[-1, 0] > 2.9
+    assert not any(log.landings)

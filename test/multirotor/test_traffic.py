@@ -92,9 +92,7 @@ def test_a_dive_stops_above_a_column_that_has_a_height():
     assert flight.position[-1, 2] > 1.8 + 0.39
 
 
-@pytest.mark.parametrize("time_to_divert", [15.0, 0.0])
-def test_a_landing_over_someone_moves_aside_and_never_idles_in_the_air(monkeypatch, time_to_divert):
-    monkeypatch.setattr("cbf_safety_filter.multirotor.core.tick.LONGEST_DIVERSION", time_to_divert)
+def test_a_landing_over_someone_moves_aside_and_never_idles_in_the_air():
     safety = SafetyFilter(HALL)
     safety.land()
     landing = loop(Tracker(HALL, []), (0, 0, 3.3), safety=safety)

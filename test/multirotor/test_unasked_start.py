@@ -1,13 +1,15 @@
 """With no command to fly, only a fall starts the motors."""
 
+import math
 import random
+from dataclasses import replace
 
 import pytest
 from awkward import LAB, X500, in_the_lab
 from trials import filtered, idle
 
 from cbf_safety_filter import SafetyFilter, Status
-from cbf_safety_filter.sim import Motion, fly
+from cbf_safety_filter.sim import Motion, Sensor, StateFault, fly
 
 NO_COMMANDS = {"none": None, "zeros": [0.0] * 4, "idle": idle(X500)}
 TABLE = Motion.level(0, 0, 1.2)
@@ -61,3 +63,63 @@ def test_a_vehicle_that_has_been_held_up_is_caught_when_it_is_let_go():
     start = Motion.level(0, 0, 2.5)
     flight = fly(X500, lambda *_: None, start, duration=2.0, safety=safety, conditions=noisy)
     assert flight.breaches == []
+
+
+def smooth_step(shape):
+    return lambda t: (0.0, 2.0 - shape(min(max(t - 0.1, 0.0), 1.0)))
+
+
+IN_A_HAND = {
+    "first seen at a walk": lambda t: (1.3 * t, 1.2),
+    "first seen at a run": lambda t: (3.0 * t, 1.2),
+    "bobbing": lambda t: (0.7 * t, 1.2 + 0.02 * math.sin(4.0 * math.pi * t)),
+    "bobbing downwards first": lambda t: (0.7 * t, 1.2 + 0.02 * math.cos(4.0 * math.pi * t)),
+    "lowered evenly": lambda t: (0.0, 2.0 - min(t, 1.0)),
+    "lowered with a jerk": smooth_step(lambda s: s),
+    "lowered on a cosine": smooth_step(lambda s: 0.5 - 0.5 * math.cos(math.pi * s)),
+    "lowered on a cubic": smooth_step(lambda s: s * s * (3.0 - 2.0 * s)),
+    "lowered with the least jerk": smooth_step(lambda s: s**3 * (10.0 - 15.0 * s + 6.0 * s * s)),
+    "lifted": smooth_step(lambda s: -s * s * (3.0 - 2.0 * s)),
+}
+
+
+def carried(settings, path, nominal=None, seed=0, **faults):
+    """Return the most thrust of any rotor while the vehicle follows x and z in time."""
+    safety, h, most = SafetyFilter(settings), 1e-5, 0.0
+    sensor = Sensor(in_the_lab(settings, **faults), settings.rate, seed)
+    for tick in range(round(1.6 * settings.rate)):
+        (x, z), (later_x, later_z) = path(tick / settings.rate), path(tick / settings.rate + h)
+        sensor.read(Motion(x - 2.0, 0.0, z, vx=(later_x - x) / h, vz=(later_z - z) / h))
+        state, age = sensor.told()
+        most = max(most, *safety.step(state, nominal, age).thrusts)
+    return most
+
+
+@pytest.mark.parametrize("name", IN_A_HAND)
+@pytest.mark.parametrize("rate", [50.0, 250.0])
+@pytest.mark.parametrize(
+    "faults",
+    [{}, {"age_periods": 2, "hold_periods": 1}, {"state_fault": StateFault("poses alone")}],
+    ids=["odometry", "late", "poses alone"],
+)
+def test_before_any_command_no_hand_starts_the_rotors(name, rate, faults):
+    most = carried(replace(X500, rate=rate), IN_A_HAND[name], **faults)
+    assert most == X500.vehicle.thrust_min
+
+
+@pytest.mark.parametrize("name", [name for name in IN_A_HAND if "run" not in name])
+def test_nor_does_a_walk_while_the_controller_sends_zeros(name):
+    assert carried(X500, IN_A_HAND[name], [0.0] * 4) == X500.vehicle.thrust_min
+
+
+@pytest.mark.parametrize("rate", [50.0, 250.0])
+@pytest.mark.parametrize(
+    "faults",
+    [{"age_periods": 2, "hold_periods": 1}, {"state_fault": StateFault("poses alone")}],
+    ids=["late", "poses alone"],
+)
+def test_a_free_fall_from_the_same_hand_does(rate, faults):
+    def dropped(t):
+        return 0.7 * t, 3.0 - 0.5 * 9.0 * max(t - 1.3, 0.0) ** 2
+
+    assert carried(replace(X500, rate=rate), dropped, **faults) > 5.0

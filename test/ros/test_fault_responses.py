@@ -270,10 +270,9 @@ def test_a_solver_failure_costs_one_tick(monkeypatch):
     bench.run(0.8)
     bench.faults()
     with monkeypatch.context() as patch:
-        patch.setattr(Workspace, "corrections", -1)
-        patch.setattr(Workspace, "search", lambda *_, **__: None)
+        patch.setattr(Workspace, "solve", lambda *_, **__: None)
         assert bench.run(0.004) == {Status.RELAXED}
-    assert {Fault.SOLVER, Fault.RELAXED} & bench.faults().keys()
+    assert Fault.SOLVER_FAILURE in bench.faults()
     assert bench.run(0.004) == {Status.FILTERED}
     bench.run(2.0)
     assert bench.stayed_inside()

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 
-# No answer can meet this tolerance, so the solve goes on until it is interrupted.
+# No answer can meet this tolerance, so the solve goes on until it is interrupted. As in a node,
+# there is another thread for the signal to arrive at.
 SOLVING = """
-import signal
+import signal, threading, time
 import numpy as np
 from cbf_safety_filter.qp import solver
 
+threading.Thread(target=time.sleep, args=(99,), daemon=True).start()
 solver.TOLERANCE = 1e-300
 rng = np.random.default_rng(0)
 workspace = solver.Solver(20, 40, tolerance=1e-300, iterations=2_000_000_000)

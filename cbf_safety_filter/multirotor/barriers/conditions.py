@@ -17,6 +17,7 @@ from cbf_safety_filter._jit import (
     compilable,
     dot,
     floats,
+    kernel,
     with_unit_rows,
 )
 from cbf_safety_filter.multirotor.barriers.thrust_band import ThrustBand, with_band
@@ -66,7 +67,7 @@ class Request(NamedTuple):
     """Rows of this tick alone, which follow the table's: each a direction, and then an offset."""
 
 
-@compilable
+@kernel
 def conditions(inputs: Inputs, barriers: Array1, request: Request) -> tuple[int, Programme | None]:
     """Return the row that objects to the command, and if one does, the programme to solve.
 

@@ -36,7 +36,7 @@ def with_gain_sets(
         weights=Sparse.of(weights.take(owners, axis=-1).reshape(len(weights), -1)),
         levels=levels,
         eased=eased.take(owners, axis=-1),
-        least=np.empty((0, rows)),
+        row_count=rows,
         gain_schedules=np.array(gain_schedules, dtype=np.int64).reshape(
             len(gain_schedules), 1 + longest
         ),

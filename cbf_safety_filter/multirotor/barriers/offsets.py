@@ -1,66 +1,79 @@
-"""The vehicle as the barriers judge it: one motor lag ahead, as chains, and with its allowances."""
+"""How the limits and the gains are altered in flight, to suit what is known of the vehicle."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from cbf_safety_filter.multirotor.barriers.floor_offset import NO_FLOOR, FloorClosing
-from cbf_safety_filter.multirotor.barriers.tilt_offset import TiltLowering
+from cbf_safety_filter.multirotor.barriers.tilt_offset import TiltOffset
 from cbf_safety_filter.multirotor.barriers.time_scale import TimeScaling
-from cbf_safety_filter.multirotor.estimation.prediction import Prediction
+from cbf_safety_filter.multirotor.estimation.prediction import Deviations, Prediction
 from cbf_safety_filter.multirotor.model.chains import Chains, as_chains, is_upset
-from cbf_safety_filter.multirotor.model.motion import UncertaintyMargin
+from cbf_safety_filter.multirotor.model.motion import Motion, UncertaintyMargin, Vector
+from cbf_safety_filter.multirotor.tuning.clusters import Tuned
+
+_NO_FLOOR = 1e6
+"""An offset, in metres, at which the floor asks for nothing."""
+_CLOSING_SPEED = 0.1
+"""m/s at which the floor's margin rises behind a vehicle that has taken off, so as not to shove."""
+_CLEAR_RESTS = 1.5
+"""Rest distances at which the floor follows a vehicle that climbs faster, without holding it."""
 
 
-class Allowances(NamedTuple):
-    """How the limits and the gains are altered in flight. Each changes gradually."""
+class Offsets(NamedTuple):
+    """Each changes gradually."""
 
-    floor_offset: float = 0.0
+    floor: float = 0.0
+    """Metres by which the floor is lowered: out of the way, or a little after a take-off."""
     lift_shortfall: float = 0.0
     tilt_caution: float = 0.0
-    """The two values that ``TiltLowering.lowered`` returns."""
+    """The two values that ``TiltOffset.update`` returns."""
     time_scale: float = 0.0
     """As in ``TimeScaling``, or zero before the first tick."""
 
 
-class Outlook(NamedTuple):
-    """The rules for the allowances."""
+class OffsetRules:
+    """``usual`` is as in ``TimeScaling``."""
 
-    lowering: TiltLowering
-    schedule: TimeScaling
+    def __init__(self, tuned: Tuned, usual: Deviations) -> None:
+        self._tilt, self._scaling = TiltOffset(tuned), TimeScaling(tuned, usual)
+        self._room, rest = tuned.settings.room, tuned.tuning.vertical_rest[0]
+        self._clear, self._most_floor = _CLEAR_RESTS * rest, rest - tuned.tuning.position_margin
 
-    def follow(
+    def on_legs(self, offsets: Offsets, motion: Motion) -> Offsets:
+        """Return the offsets of a vehicle that stands."""
+        return offsets._replace(tilt_caution=self._tilt.on_legs(offsets.tilt_caution, motion))
+
+    def update(
         self,
-        before: Allowances,
+        before: Offsets,
         prediction: Prediction,
-        closing: FloorClosing | None,
+        margin: UncertaintyMargin,
         cluster: int | None,
-        uncertainty_margin: UncertaintyMargin,
         elapsed: float,
-    ) -> Allowances:
-        """Return the allowances one tick later. With no ``closing``, the floor does not hold."""
-        floor_offset, height = NO_FLOOR, prediction.ahead.position[2]
-        if closing is not None:
-            floor_offset = closing.closed_in(
-                before.floor_offset, height, uncertainty_margin[2], elapsed
-            )
-        tilt = self.lowering.lowered(
-            before.lift_shortfall, before.tilt_caution, prediction, elapsed
-        )
-        time_scale = self.schedule.follow(before.time_scale, prediction, cluster, elapsed)
-        return Allowances(floor_offset, *tilt, time_scale)
+        *,
+        has_floor: bool,
+    ) -> Offsets:
+        """Return the offsets one step later."""
+        floor = before.floor if has_floor else _NO_FLOOR
+        if has_floor and floor:
+            most = self._most_floor_offset(prediction.ahead.position) + margin[2]
+            floor = max(min(floor - _CLOSING_SPEED * elapsed, most), 0.0)
+        tilt = self._tilt.update(before.lift_shortfall, before.tilt_caution, prediction, elapsed)
+        time_scale = self._scaling.follow(before.time_scale, prediction, cluster, elapsed)
+        return Offsets(floor, *tilt, time_scale)
+
+    def _most_floor_offset(self, position: Vector) -> float:
+        """With the most, a vehicle may rest on the floor's margin for noise."""
+        room = self._room
+        floor = room.furniture.floor_under(position, room.floor, room.clearance)
+        return min(floor + self._clear - position[2], self._most_floor)
 
 
-def chains_of(
-    prediction: Prediction, allowances: Allowances, uncertainty_margin: UncertaintyMargin
-) -> Chains | None:
-    """Return the chains, or None for a vehicle that is upset."""
+def chains_of(prediction: Prediction, offsets: Offsets, margin: UncertaintyMargin) -> Chains | None:
+    """Return the vehicle as the barriers judge it, or None if it is too far from upright."""
     if is_upset(prediction.ahead):
         return None
-    floor_offset, shortfall, caution, time_scale = allowances
-    offsets = floor_offset, max(shortfall, caution), 1.0 - 1.0 / time_scale
-    return Chains(
-        *as_chains(
-            prediction.model, prediction.disturbance, prediction.ahead, offsets, uncertainty_margin
-        )
-    )
+    floor, shortfall, caution, time_scale = offsets
+    lowered = floor, max(shortfall, caution), 1.0 - 1.0 / time_scale
+    model, disturbance = prediction.model, prediction.disturbance
+    return Chains(*as_chains(model, disturbance, prediction.ahead, lowered, margin))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from cbf_safety_filter._jit import Array1, Array2
 from cbf_safety_filter.multirotor.barriers.recursion import evaluate, meets
@@ -59,12 +59,24 @@ class Clusters:
 
     def __init__(self, room: Room, tables: Mapping[int, Table]) -> None:
         self._room, self.tables = room, tables
-        self._cores = np.array([table.fit.core for table in tables.values()])
+        boxes = [np.array(table.fit.cluster.vertices) for table in tables.values()]
+        self._boxes = np.array([(box.min(axis=0), box.max(axis=0)) for box in boxes])
         spans = (table.fit.cluster.span(room.floor, room.ceiling) for table in tables.values())
         self._spans = np.array(list(spans)).T
 
-    def locate(self, before: Placement | None, states: Array1) -> Placement:
-        """Find a vehicle that no cluster is keeping. With no ``before``, a flight starts here."""
+    def follow(self, before: Placement | None, states: Array1, *, has_floor: bool) -> Placement:
+        """Return where the vehicle belongs. With no ``before``, a flight starts here."""
+        if before and not has_floor and self._room.blocks:
+            # No floor is holding it up, so it may have sunk out of its cluster.
+            level = self._room.clusters[before.cluster].reaches(self._level(states))
+            before = before if level else None
+        if before and not before.outside:
+            table = self.tables[before.cluster]
+            if meets(evaluate(table.barriers, states)[0], table.keep):
+                return before
+        return self._locate(before, states)
+
+    def _locate(self, before: Placement | None, states: Array1) -> Placement:
         near = self._near(states)
         holders = [
             each
@@ -91,10 +103,6 @@ class Clusters:
             return [cluster for cluster in found if room.clusters[cluster].reaches(level)]
         return found
 
-    def is_level_with(self, cluster: int, states: Array1) -> bool:
-        """Whether a cluster suits the height of a vehicle that no floor is holding up."""
-        return self._room.clusters[cluster].reaches(self._level(states))
-
     def _level(self, states: Array1) -> float:
         """Return the vehicle's height, or if it is in the clearance over a top, the end of that."""
         room, position = self._room, _position(states)
@@ -117,8 +125,8 @@ class Clusters:
         """Return the nearest point that is comfortably inside a cluster."""
         fit = self.tables[cluster].fit
         further = (time_scale * time_scale - 1.0) * fit.tuning.rest_distance
-        core = _shrunk(fit.core, max(uncertainty_margin[:2]) + further)
-        x, y = shapely.shortest_line(core, shapely.Point(position[:2])).coords[0]
+        further += max(uncertainty_margin[:2])
+        x, y = fit.nearest_in_core(np.array(position[:2]), further).tolist()
         low, high = fit.low + uncertainty_margin[2], fit.high - uncertainty_margin[2]
         depth = min(RECOVERY_DEPTH, 0.5 * (high - low))
         return x, y, clamp(position[2], low + depth, high - depth)
@@ -133,25 +141,20 @@ class Clusters:
     def _nearest(self, states: Array1) -> Reading:
         """Return the nearest cluster, passing over any that lies behind a partition."""
         room, clusters, here = self._room, list(self.tables), _position(states)
-        point, level = shapely.Point(here[:2]), clamp(here[2], room.floor, room.ceiling)
+        point, level = np.array(here[:2]), clamp(here[2], room.floor, room.ceiling)
         heights = np.clip(level, *self._spans)
-        order = np.argsort(np.hypot(shapely.distance(self._cores, point), heights - level))
-        allowed = min(float(room.distance(here)), 0.0) - _ROUTE_TOLERANCE
-        for index in order[:_ROUTES_TRIED]:
-            _, end = shapely.shortest_line(point, self._cores[index]).coords
-            route = np.linspace(here, (*end, heights[index]), _ROUTE_POINTS)
-            if room.distance(route).min() >= allowed:
-                return self._read(clusters[index], states)
-        return self._read(clusters[order[0]], states)
+        to_boxes = np.hypot(*(point.clip(self._boxes[:, 0], self._boxes[:, 1]) - point).T)
+        ends = {
+            clusters[i]: (*self.tables[clusters[i]].fit.nearest_in_core(point), heights[i])
+            for i in np.argsort(np.hypot(to_boxes, heights - level))[:_ROUTES_TRIED].tolist()
+        }
+        order = sorted(ends, key=lambda cluster: math.dist(ends[cluster], (*point, level)))
+        allowed = min(room.gaps([here]).item(), 0.0) - _ROUTE_TOLERANCE
+        for cluster in order:
+            if room.gaps(np.linspace(here, ends[cluster], _ROUTE_POINTS)).min() >= allowed:
+                return self._read(cluster, states)
+        return self._read(order[0], states)
 
 
 def _position(states: Array1) -> Vector:
     return states.item(POSITION), states.item(POSITION + 1), states.item(HEIGHT)
-
-
-def _shrunk(polygon: shapely.Polygon, by: float) -> shapely.Geometry:
-    """Return a convex polygon with its walls moved in, or its deepest point if nothing is left."""
-    smaller = polygon.buffer(-by, join_style="mitre") if by else polygon
-    if smaller.is_empty:
-        return shapely.get_point(shapely.maximum_inscribed_circle(polygon, _ROUTE_TOLERANCE), 0)
-    return smaller

@@ -5,18 +5,23 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from cbf_safety_filter._jit import Array1, Indices
-from cbf_safety_filter.multirotor.barriers.attempt import NOT_HELD, UNOPPOSED, Attempt, attempt
-from cbf_safety_filter.multirotor.barriers.conditions import SLOW_ROTOR, UNEVEN, Request
+from cbf_safety_filter._jit import Array1
+from cbf_safety_filter.multirotor.barriers.conditions import (
+    NO_OBJECTION,
+    SLOW_ROTOR,
+    UNEVEN,
+    Request,
+    conditions,
+)
 from cbf_safety_filter.multirotor.barriers.placement import Clusters, Placement
-from cbf_safety_filter.multirotor.barriers.recursion import Barriers, evaluate
+from cbf_safety_filter.multirotor.barriers.recursion import evaluate, meets
 from cbf_safety_filter.multirotor.barriers.relaxation import relaxed
 from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.model.chains import INPUT_COUNT
 from cbf_safety_filter.multirotor.model.motors import command_for
 from cbf_safety_filter.multirotor.types import Status
-from cbf_safety_filter.qp.active_set import OPTIMAL
 from cbf_safety_filter.qp.solver import TOLERANCE
 from cbf_safety_filter.qp.workspace import Workspace
 
@@ -29,15 +34,30 @@ _RELAXED_TOLERANCE = 1e-5
 """In hover thrusts of one rotor. It is looser than ``TOLERANCE``, for that slower programme."""
 _BETWEEN_REFUSALS = 0.02
 """Seconds before clusters that would not take the vehicle are asked again, unless it is urgent."""
-_PASSED, _FILTERED = Status.PASSED, Status.FILTERED
 _TIE = 1e-4
 """In weights. Clusters that share a wall give the same answer, and rounding must not choose one."""
 
 
-Verdict = tuple[Array1 | None, Status, str, int]
-"""The thrusts (None if the solver failed), what was done, the row that objected, the cluster."""
-_Offer = tuple[int, int, Array1, float, Indices]
-"""One cluster's answer, as ``attempt`` gives it."""
+class Projection(NamedTuple):
+    """What the barriers made of a command."""
+
+    thrusts: Array1 | None
+    """None if the solver found no answer."""
+    status: Status
+    active: str
+    """The row that objected to the command."""
+    cluster: int
+
+
+class _Offer(NamedTuple):
+    """One cluster's answer. Its distance from the command is infinite if its rows conflict."""
+
+    cluster: int
+    objection: int
+    thrusts: Array1 | None
+    distance: float
+    is_local: bool
+    """Whether another cluster might do better."""
 
 
 class Projector:
@@ -62,98 +82,62 @@ class Projector:
         return twin
 
     def project(
-        self,
-        request: Request,
-        placement: Placement,
-        trusted: Array1,
-        names: Sequence[str] = (),
-        *,
-        just_found: bool,
-    ) -> Verdict | None:
-        """Return the nearest safe command, or None if the cluster has lost the state.
+        self, request: Request, placement: Placement, trusted: Array1, names: Sequence[str] = ()
+    ) -> Projection:
+        """Return the nearest safe command.
 
         If the rows conflict, the answer stays near ``trusted`` instead: an untrusted pilot has no
         say in which of them gives way. With traffic, whose rows have these ``names``, a conflict
         gives no thrusts.
         """
         table = self._clusters.tables[placement.cluster]
-        barriers = table.barriers if just_found else table.keeping
-        barriers = table.recovering if placement.outside else barriers
-        tried = self._attempt(placement.cluster, barriers, request)
-        if tried[0] == NOT_HELD:
-            return None
-        return self._conclude(request, placement, tried, trusted, names)
+        barriers = table.recovering if placement.outside else table.barriers
+        _, offsets = evaluate(barriers, request.chains.states)
+        best = self._offer(placement.cluster, offsets, request)
+        if best.is_local and not placement.outside and (best.thrusts is None or self.wait <= 0.0):
+            best = self._best_around(best, request)
+        if best.objection == NO_OBJECTION:
+            return Projection(request.command, Status.PASSED, "", best.cluster)
+        own = self._clusters.tables[best.cluster].names
+        active = _ROTORS_OWN.get(best.objection) or [*own, *names][best.objection]
+        if best.thrusts is not None:
+            return Projection(best.thrusts, Status.FILTERED, active, best.cluster)
+        thrusts = None if names else self._least_harmful(best.cluster, offsets, request, trusted)
+        return Projection(thrusts, Status.RELAXED, active, best.cluster)
 
-    def _conclude(
-        self,
-        request: Request,
-        placement: Placement,
-        tried: Attempt,
-        trusted: Array1,
-        names: Sequence[str],
-    ) -> Verdict:
-        """Finish ``project``, given the attempt of a cluster that holds the state."""
-        (cluster, outside), tables = placement, self._clusters.tables
-        if tried[0] == UNOPPOSED:
-            return request.command, _PASSED, "", cluster
-        table = tables[cluster]
-        outcome, row, thrusts, distance, active = self._finished(cluster, request, tried)
-        if not outside and (outcome != OPTIMAL or (self.wait <= 0 and table.binds_locally(active))):
-            self.wait = _BETWEEN_REFUSALS
-            for other in self._clusters.around(request.chains.states, cluster):
-                tried = self._attempt(other, tables[other].taking_over, request)
-                if tried[0] == NOT_HELD:
-                    continue
-                self.wait = 0.0
-                if tried[0] == UNOPPOSED:
-                    return request.command, _PASSED, "", other
-                offer = self._finished(other, request, tried)
-                if offer[3] < distance - self._tie:
-                    cluster, table = other, tables[other]
-                    outcome, row, thrusts, distance, active = offer
-                    if not table.binds_locally(active):
-                        break
-        if row >= len(table.names):
-            name = names[row - len(table.names)]
-        else:
-            name = table.names[row] if row >= 0 else _ROTORS_OWN[row]
-        if outcome == OPTIMAL:
-            return thrusts, _FILTERED, name, cluster
-        if names:
-            return None, Status.RELAXED, name, cluster
-        barriers = table.recovering if outside else table.barriers
-        least_harmful = self._least_harmful(cluster, barriers, request, trusted)
-        return least_harmful, Status.RELAXED, name, cluster
+    def _best_around(self, best: _Offer, request: Request) -> _Offer:
+        """Ask each other cluster that would take the vehicle over."""
+        self.wait, states = _BETWEEN_REFUSALS, request.chains.states
+        for cluster in self._clusters.around(states, best.cluster):
+            table = self._clusters.tables[cluster]
+            barrier_values, offsets = evaluate(table.barriers, states)
+            if meets(barrier_values, table.handover):
+                self.wait, offer = 0.0, self._offer(cluster, offsets, request)
+                if offer.objection == NO_OBJECTION or offer.distance < best.distance - self._tie:
+                    best = offer
+                if not best.is_local:
+                    break
+        return best
 
-    def _attempt(self, cluster: int, barriers: Barriers, request: Request) -> Attempt:
-        strict, inputs = self.strict, self._clusters.tables[cluster].inputs
-        guess = strict.guesses[key := _key(cluster, request)]
-        if key != cluster:  # There may be fewer obstacles than last time.
-            rows = len(inputs.box) + len(inputs.directions) + len(request.traffic)
-            guess = strict.guesses[key] = guess[guess < rows]
-        return attempt(barriers, inputs, request, guess, strict.corrections, strict.exact)
-
-    def _finished(self, cluster: int, request: Request, tried: Attempt) -> _Offer:
-        """Keep the attempt's active set, and call OSQP if that has not settled it."""
-        outcome, row, thrusts, distance, active, programme = tried
-        guesses, key = self.strict.guesses, _key(cluster, request)
-        older, guesses[key] = guesses[key], active
-        if programme is not None and (solution := self.strict.search(programme, key, older)):
-            point, active = solution
-            thrusts = command_for(request.model, request.speeds, point)
-            return OPTIMAL, row, thrusts, math.dist(point, programme.target), active
-        return outcome, row, thrusts, distance, active
+    def _offer(self, cluster: int, offsets: Array1, request: Request) -> _Offer:
+        table = self._clusters.tables[cluster]
+        objection, programme = conditions(table.inputs, offsets, request)
+        if programme is None:
+            return _Offer(cluster, objection, request.command, 0.0, False)
+        # With traffic the rows differ from tick to tick, so its active set is kept apart.
+        solution = self.strict.solve(programme, ~cluster if len(request.traffic) else cluster)
+        if solution is None:
+            return _Offer(cluster, objection, None, math.inf, True)
+        point, active = solution
+        thrusts = command_for(request.model, request.speeds, point)
+        distance = math.dist(point.tolist(), programme.target.tolist())
+        return _Offer(cluster, objection, thrusts, distance, table.binds_locally(active))
 
     def _least_harmful(
-        self, cluster: int, barriers: Barriers, request: Request, trusted: Array1
+        self, cluster: int, offsets: Array1, request: Request, trusted: Array1
     ) -> Array1 | None:
-        model, table = request.model, self._clusters.tables[cluster]
-        _, offsets = evaluate(barriers, request.chains.states)
+        table = self._clusters.tables[cluster]
         programme = relaxed(table.inputs, table.slacks, offsets, request, trusted)
-        solution = self._relaxed.solve(programme, cluster, or_best=True)
-        return solution and command_for(model, request.speeds, solution[0][: len(trusted)])
-
-
-def _key(cluster: int, request: Request) -> int:
-    """Return what a programme's last active set is kept under."""
-    return ~cluster if len(request.traffic) else cluster
+        if (solution := self._relaxed.solve(programme, cluster, or_best=True)) is None:
+            return None
+        return command_for(request.model, request.speeds, solution[0][: len(trusted)])

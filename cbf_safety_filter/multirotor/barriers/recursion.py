@@ -37,8 +37,7 @@ class Barriers(NamedTuple):
     """By level and field of ``Level``."""
     eased: Array2
     """The least state at each level, in a recovery. Otherwise it is empty."""
-    least: Array2
-    """The least h at each level with which the cluster takes the state. It may be empty."""
+    row_count: int
     gain_schedules: IndexGrid
     """For each row with gain sets: their places from the hardest down, and last its own."""
     per_edge: Array2
@@ -84,7 +83,7 @@ def _on_best_gain_sets(
     barriers: Barriers, h: Array2, offsets: Array1, tilt_offset: float
 ) -> tuple[Array2, Array1]:
     """Give each row the values of its best gain set, as ``best_gain_set`` defines that."""
-    gain_schedules, rows = barriers.gain_schedules, barriers.least.shape[1]
+    gain_schedules, rows = barriers.gain_schedules, barriers.row_count
     ratios = (h.ravel() * barriers.per_edge.ravel()).reshape(h.shape)
     margins = np.minimum(ratios[1], np.minimum(ratios[2], ratios[3]))
     if tilt_offset > 0.0:
@@ -99,7 +98,6 @@ def _on_best_gain_sets(
     return barrier_values, offsets[:rows]
 
 
-@compilable
 def meets(barrier_values: Array2, thresholds: Array2) -> bool:
     """Whether no h is under its threshold."""
-    return not (len(thresholds) and np.count_nonzero(barrier_values.ravel() < thresholds.ravel()))
+    return not np.count_nonzero(barrier_values < thresholds)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbf_safety_filter._jit import Array1, Array2, dot, floats, kernel
+from cbf_safety_filter._jit import Array1, Array2, dot, floats
 from cbf_safety_filter.multirotor.barriers.conditions import (
     Inputs,
     Request,
@@ -32,7 +32,6 @@ class Slacks(NamedTuple):
     """Minus the most that each row may then ask for."""
 
 
-@kernel
 def relaxed(
     inputs: Inputs,
     slacks: Slacks,

@@ -104,13 +104,11 @@ class Table:
         self.local = frozenset(index for index, entry in enumerate(entries) if entry.is_local)
         """The rows that another cluster would replace."""
         self.walls = [index for index in sorted(self.local) if entries[index].group[0] == SNAP]
-        self.inside, keep, self.recovered, self.start, handover = thresholds
+        self.inside, self.keep, self.recovered, self.start, self.handover = thresholds
         horizontal = [entry.group[0] == SNAP for entry in entries]
         gain_sets = [entry.row.gain_sets for entry in entries]
         self.recovering = with_gain_sets(gain_sets, weights, levels, eased, horizontal)
-        self.barriers = self.recovering._replace(eased=self.recovering.least)
-        self.keeping = self.barriers._replace(least=keep)
-        self.taking_over = self.barriers._replace(least=handover)
+        self.barriers = self.recovering._replace(eased=np.empty((0, len(entries))))
 
         groups = [entry.group for entry in entries]
         chains = np.array([chain for chain, _ in groups])

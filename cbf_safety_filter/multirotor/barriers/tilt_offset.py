@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 from cbf_safety_filter.multirotor.estimation.prediction import Prediction
-from cbf_safety_filter.multirotor.model.motion import Motion, Pair, clamp, thrust_axis
+from cbf_safety_filter.multirotor.model.motion import Motion, Pair, clamp, is_stopped
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.clusters import Tuned
 from cbf_safety_filter.multirotor.tuning.gains import INSCRIBED, NOISE_SIGMAS
@@ -24,11 +24,9 @@ _LEARNING_DEAD_TIMES, _MOST_SHARE = 3.0, 0.4
 is kept for that."""
 _RELEASE_TIME = 0.6
 """Seconds over which tilt that was kept in hand is given back."""
-_AT_REST, _LEVEL = 0.3, math.cos(math.radians(8.0))
-"""In m/s, and as b_z."""
 
 
-class TiltLowering:
+class TiltOffset:
     """Works out what to take off the bound on x3."""
 
     def __init__(self, tuned: Tuned) -> None:
@@ -45,9 +43,9 @@ class TiltLowering:
 
     def on_legs(self, caution: float, motion: Motion) -> float:
         """Return the caution within reach of the ground, where a foot that catches would trip."""
-        return self._most_at_rest if _is_at_rest(motion) else caution
+        return self._most_at_rest if is_stopped(motion) else caution
 
-    def lowered(
+    def update(
         self, shortfall: float, caution: float, prediction: Prediction, elapsed: float
     ) -> Pair:
         """Return what the lift, and the torque's uncertainty, each take off x3's bound.
@@ -55,11 +53,8 @@ class TiltLowering:
         The greater is the offset. The first is negative if there is lift to spare. Uncertainty
         raises the second only at rest, where that cannot put the vehicle outside its safe set.
         """
-        tuning, thrust_scale, torque_bias = (
-            self._tuning,
-            prediction.disturbance.thrust_scale,
-            prediction.imbalance,
-        )
+        tuning, torque_bias = self._tuning, prediction.imbalance
+        thrust_scale = prediction.disturbance.thrust_scale
         secant = (
             thrust_scale * prediction.airframe.most_balanced_load(torque_bias) / tuning.wanted_lift
         )
@@ -72,10 +67,5 @@ class TiltLowering:
         for_deviation = min(
             self._per_deviation * prediction.deviations.torque_bias, self._most_at_rest
         )
-        for_deviation *= _is_at_rest(prediction.motion)
+        for_deviation *= is_stopped(prediction.motion)
         return shortfall, max(for_bias, for_deviation, caution * math.exp(-elapsed / _RELEASE_TIME))
-
-
-def _is_at_rest(motion: Motion) -> bool:
-    slow = math.hypot(*motion.velocity[:2]) < _AT_REST
-    return slow and thrust_axis(motion.orientation)[2] > _LEVEL

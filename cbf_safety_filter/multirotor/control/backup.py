@@ -11,6 +11,8 @@ from cbf_safety_filter.multirotor.estimation.prediction import Prediction
 from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.model.dynamics import unforced_turning
 from cbf_safety_filter.multirotor.model.motion import (
+    SIDEWAYS,
+    STOPPED,
     ZERO,
     Motion,
     Pair,
@@ -22,12 +24,8 @@ from cbf_safety_filter.multirotor.model.motion import (
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.tuning.gains import Tuning
 
-SIDEWAYS = 0.5
-"""The b_z, at 60 degrees of tilt, under which thrust does more harm than good."""
 _RETURN_SPEED, _RETURN_SHARE = 1.3, 0.8
 """In m/s, and of the top speed. It leaves room under 2 m/s for an overshoot and an unknown wind."""
-STOPPED = 0.3
-"""The speed, in m/s, under which a braking vehicle starts to hold its position."""
 _RATE_GAIN, _MOST_RATE_GAIN = 0.7, 16.0
 """The rate loop's gain times the dead time, which leaves it well damped; and its most, in 1/s."""
 _TILT_SLOWER, _OUTER_SLOWER = 3.0, 2.5
@@ -56,6 +54,11 @@ _LEAST_LEAN = 0.15 * GRAVITY
 """The x3 that is asked for however little lift is left. It costs 1% of that, and holds a wind."""
 _LEAST_LOAD = 0.3
 """The share of the weight that the rotors give when upside down, so that they can still turn it."""
+LONGEST_BLIND_BRAKING = 2.5
+"""Seconds from the last state after which dead reckoning is worth nothing."""
+_BLIND_SHORTFALL, _BLIND_HOLD_TIME = 0.08, 1.0
+"""The share of the weight that a blind descent leaves uncarried. Most gaps end within these
+seconds of the last state, so until then it carries all of the weight."""
 _TINY = 1e-9
 """A length that has no direction."""
 
@@ -128,7 +131,7 @@ class BackupController:
         self._speed = min(_RETURN_SPEED, _RETURN_SHARE * tuning.top_speed)
 
     def slowed(self, time_scale: float) -> BackupController:
-        """Return this pilot with its loops slowed as ``TimeScaling`` slows the barriers."""
+        """Return this controller with its loops slowed as ``TimeScaling`` slows the barriers."""
         if time_scale <= 1.0:
             return self
         twin = copy.copy(self)
@@ -182,6 +185,12 @@ class BackupController:
             thrusts if given <= asked else airframe.low + asked / given * (thrusts - airframe.low)
         )
 
+    def sink(self, prediction: Prediction, lost_for: float) -> Array1:
+        """Return thrusts that keep a vehicle with no state from drifting, and let it sink."""
+        thrusts = self.track(prediction, (0.0, 0.0, prediction.ahead.velocity[2]))
+        carried = 1.0 - _BLIND_SHORTFALL * (lost_for > _BLIND_HOLD_TIME)
+        return (carried * thrusts).clip(min=prediction.model.low)
+
     def _follow(
         self,
         gains: _Gains,
@@ -228,6 +237,15 @@ class BackupController:
         stoppable = math.sqrt(self._tuning.braking * distance)
         scale = min(gain, min(self._speed, stoppable) / (distance + _TINY))
         return x * scale, y * scale, z * scale
+
+
+def blind_descent_time(height: float) -> float:
+    """Return the seconds after which a vehicle that lost its state this high must be down.
+
+    It allows a metre for a climb under way, and twice the time of the fall, for drag.
+    """
+    fall_time = math.sqrt(2.0 * (max(height, 0.0) + 1.0) / (_BLIND_SHORTFALL * GRAVITY))
+    return LONGEST_BLIND_BRAKING + 2.0 * fall_time
 
 
 def _rates_towards(gains: _Gains, motion: Motion, ax: float, ay: float) -> Pair:

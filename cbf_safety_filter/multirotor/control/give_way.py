@@ -20,10 +20,10 @@ from cbf_safety_filter.multirotor.tuning.clusters import Fit, Tuned
 _MOVING = 0.2
 """m/s under which an obstacle is left to its barrier."""
 _HEADINGS, _STRIDES, _TIMES = 16, (0.4, 0.8, 1.4, 2.5), 16
-"""The places that are tried: directions, and distances in berths. And the moments of each trial."""
+"""The directions and distances, in separations, that are tried; and the moments of each trial."""
 _SPEED_SHARE, _FASTEST = 0.8, 2.0
 """Of the top speed, and in m/s."""
-_LEAN_TIME = 0.4
+LEAN_TIME = 0.4
 """Seconds that a change of velocity takes beyond those at A_1."""
 _COMFORT, _RELEASE = 0.5, 0.2
 """Metres past the rest distance that a step aside aims for, and at which it ends."""
@@ -36,20 +36,9 @@ class Detour(NamedTuple):
     """Where the vehicle is being taken, and for whom."""
 
     goal: Vector
-    obstacle: int
+    obstacle: str
     hopeless: bool
     """Even this does not keep it clear."""
-
-
-class Passing(NamedTuple):
-    """What one tick among obstacles leaves for the next, and for the result."""
-
-    goal: Vector | None = None
-    """Where the vehicle is stepping aside to."""
-    trapped_by: str = ""
-
-
-CLEAR = Passing()
 
 
 class GiveWay:
@@ -60,7 +49,7 @@ class GiveWay:
         self._rest, self._above = tuning.rest_distance, tuning.vertical_rest[0]
         self.speed = min(_SPEED_SHARE * tuning.top_speed, _FASTEST)
         self._braking = tuning.braking
-        self._lag = _LEAN_TIME + 0.5 * self.speed / tuning.braking
+        self._lag = LEAN_TIME + 0.5 * self.speed / tuning.braking
         separation = _TYPICAL_RADIUS + self._clearance + self._rest
         self.horizon = self._lag + 2.0 * separation / self.speed
         """Seconds in which it can cross an obstacle's whole path."""
@@ -83,7 +72,7 @@ class GiveWay:
         if not len(movers):
             return None
         here, velocity = np.array(motion.position[:2]), np.array(motion.velocity[:2])
-        stop = here + velocity * (0.5 * _LEAN_TIME + 0.5 * math.hypot(*velocity) / self._braking)
+        stop = here + velocity * (0.5 * LEAN_TIME + 0.5 * math.hypot(*velocity) / self._braking)
         separations, times = radius + self._clearance + self._rest, self._times
 
         def gaps(paths: Array2, at: Array1, which: NDArray[np.intp]) -> Array2:
@@ -125,13 +114,13 @@ class GiveWay:
         best = int(np.where(allowed, costs, np.inf).argmin())
         hopeless = bool(left[best, : _TIMES // 2].min() < -self._rest - _COMFORT)
         east, north = goals[best].tolist()
-        return Detour((east, north, motion.position[2]), threat, hopeless)
+        return Detour((east, north, motion.position[2]), nearby.names[threat], hopeless)
 
     def velocity(self, motion: Motion, goal: Vector) -> Pair:
         """Return the velocity that makes for a goal briskly, and stops there."""
         east, north = goal[0] - motion.position[0], goal[1] - motion.position[1]
         distance = math.hypot(east, north) + 1e-9
-        speed = min(self.speed, math.sqrt(self._braking * distance), distance / _LEAN_TIME)
+        speed = min(self.speed, math.sqrt(self._braking * distance), distance / LEAN_TIME)
         return speed * east / distance, speed * north / distance
 
     def _flights(self, here: Array1, stop: Array1, goals: Array2, times: Array1) -> Array2:
@@ -147,7 +136,5 @@ def _depths(fits: list[Fit], points: Array2) -> Array1:
     """Return how far points are inside where the vehicle may hover, in the best of the clusters."""
     best = np.full(len(points), -np.inf)
     for fit in fits:
-        walls = np.array([(*wall.normal, wall.offset) for wall in fit.cluster.walls])
-        depths = (points @ walls[:, :2].T + walls[:, 2]).min(axis=1) - fit.tuning.rest_distance
-        best = np.maximum(best, depths)
+        best = np.maximum(best, fit.depths(points) - fit.tuning.rest_distance)
     return best

@@ -1,81 +1,90 @@
-"""Moves a landing off whatever it would come down on."""
+"""Moves a landing off whatever it would come down on.
+
+A vehicle lands on the floor, or on the very top that it took off from.
+"""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-import shapely
 
+from cbf_safety_filter._jit import Array1, Array2
 from cbf_safety_filter.multirotor.barriers.constraints.traffic import NearbyObstacles
-from cbf_safety_filter.multirotor.model.motion import Motion, Vector
+from cbf_safety_filter.multirotor.control.give_way import LEAN_TIME
+from cbf_safety_filter.multirotor.model.motion import Motion, Pair, Vector
 from cbf_safety_filter.multirotor.tuning.clusters import RECOVERY_DEPTH, Tuned
 
-LONGEST_DIVERSION = 15.0
-"""Seconds after which a landing that has found no way to its site descends where it is."""
-_SEARCHES_M = 3.0, 30.0
-"""How far off a site is looked for, the nearer first."""
-_LEAN_TIME = 0.5
-"""Seconds for which a vehicle flies on before it brakes."""
 _NEAR_RESTS = 0.7
 """Rest distances beyond an obstacle's clearance within which the vehicle is still over it."""
+_RADII = np.geomspace(0.1, 30.0, 36)
+_HEADINGS = np.linspace(0.0, math.tau, 24, endpoint=False)
+"""The sites that are tried lie on these rings round the vehicle, in metres, at these headings."""
+_RINGS = _RADII[:, None, None] * np.column_stack([np.cos(_HEADINGS), np.sin(_HEADINGS)])
 
 
-class LandingSites:
-    """A vehicle lands on the floor, or on the very top that it took off from."""
+def choose_site(
+    tuned: Tuned,
+    motion: Motion,
+    cluster: int | None,
+    nearby: NearbyObstacles | None,
+    took_off_through: float | None,
+    before: Pair | None,
+) -> Pair | None:
+    """Return where to fly first, or None to descend here, as it must if all is taken.
 
-    def __init__(self, tuned: Tuned) -> None:
-        self._room, rest = tuned.settings.room, tuned.tuning.rest_distance
-        self._near = self._room.clearance + _NEAR_RESTS * rest
-        self._clear = self._room.clearance + rest + RECOVERY_DEPTH
-        self._fits, self._braking = tuned.fits, tuned.tuning.braking
+    The site chosen ``before`` is kept while it is clear, so that few ticks search.
+    """
+    room, tuning, position = tuned.settings.room, tuned.tuning, motion.position
+    here, speed = np.array([position[:2]]), math.hypot(*motion.velocity[:2])
+    coast = speed * (LEAN_TIME + 0.5 * speed / tuning.braking)
+    reach = room.clearance + _NEAR_RESTS * tuning.rest_distance + coast
+    if _gaps_to_movers(nearby, position[2], here).item() > reach:
+        if not (under := room.furniture.under(position, reach)):
+            return None
+        highest = max(under, key=lambda block: block.top)
+        secure = room.furniture.depth(highest, here).item() > 0.5 * room.clearance
+        if secure and highest.top + room.clearance == took_off_through:
+            return position[:2] if coast > 0.5 * room.clearance else None
+    if before is not None and len(_clear(tuned, position, nearby, np.array([before]))):
+        return before
+    for rings in np.array_split(_RINGS, 3):
+        sites = _clear(tuned, position, nearby, here + rings.reshape(-1, 2))
+        if (site := _first_in_a_cluster(tuned, sites, position[2], cluster)) is not None:
+            return site
+    return None
 
-    def site(
-        self,
-        motion: Motion,
-        cluster: int | None,
-        nearby: NearbyObstacles | None,
-        take_off_height: float | None,
-    ) -> Vector | None:
-        """Return where to fly first, or None to descend here, as it must if all is taken.
 
-        ``take_off_height`` is the floor through which the vehicle took off.
-        """
-        position, speed = motion.position, math.hypot(*motion.velocity[:2])
-        room, here = self._room, shapely.points(position[:2])
-        coast = speed * (_LEAN_TIME + 0.5 * speed / self._braking)
-        under = room.furniture.under(position, self._near + coast)
-        columns = self._columns(position, nearby)
-        if not any(shapely.dwithin(here, columns, self._near + coast)):
-            if not under:
-                return None
-            highest = max(under, key=lambda block: block.top)
-            secure = highest.footprint.buffer(-0.5 * room.clearance).contains(here)
-            if secure and highest.top + room.clearance == take_off_height:
-                return position if coast > 0.5 * room.clearance else None
-        for reach in _SEARCHES_M:
-            blocks = room.furniture.under(position, reach + self._clear)
-            solids = [*columns, *(block.footprint for block in blocks)]
-            taken = shapely.union_all(shapely.buffer(solids, self._clear, quad_segs=4))
-            window = here.buffer(reach, quad_segs=4)
-            # In its own cluster, the way there is straight.
-            for cores in self._cores(position[2], cluster):
-                free = shapely.union_all(shapely.intersection(cores, window)).difference(taken)
-                if not free.is_empty:
-                    x, y = shapely.shortest_line(free, here).coords[0]
-                    return x, y, position[2]
-        return None
+def _gaps_to_movers(nearby: NearbyObstacles | None, height: float, sites: Array2) -> Array1:
+    """Return how far each site is from the moving obstacles that the vehicle is higher than."""
+    if nearby is None:
+        return np.full(len(sites), np.inf)
+    each = nearby.measures
+    gaps = np.hypot(sites[:, :1] - each.x, sites[:, 1:] - each.y) - each.radius
+    return np.asarray(np.where(each.top < height, gaps, np.inf).min(axis=1))
 
-    def _cores(self, height: float, cluster: int | None) -> list[list[shapely.Polygon]]:
-        if cluster is None:
-            return [[fit.core for fit in self._fits.values() if fit.low <= height <= fit.high]]
-        return [[self._fits[cluster].core], *self._cores(height, None)]
 
-    def _columns(self, position: Vector, nearby: NearbyObstacles | None) -> list[shapely.Polygon]:
-        """Return the footprints of the moving obstacles that the vehicle is higher than."""
-        if nearby is None:
-            return []
-        each = nearby.measures
-        low = each.top < position[2]
-        spots = shapely.points(np.column_stack([each.x, each.y])[low])
-        return list(shapely.buffer(spots, each.radius[low] + 1e-3, quad_segs=4))
+def _clear(tuned: Tuned, position: Vector, nearby: NearbyObstacles | None, sites: Array2) -> Array2:
+    """Return those of the sites that have nothing under them, or near to being so."""
+    room = tuned.settings.room
+    least = room.clearance + tuned.tuning.rest_distance + RECOVERY_DEPTH
+    gaps = _gaps_to_movers(nearby, position[2], sites)
+    farthest = np.hypot(*(sites - position[:2]).T).max()
+    for block in room.furniture.under(position, farthest + least):
+        gaps = np.minimum(gaps, -room.furniture.depth(block, sites))
+    return sites[gaps >= least]
+
+
+def _first_in_a_cluster(tuned: Tuned, sites: Array2, height: float, own: int | None) -> Pair | None:
+    """The vehicle's own cluster comes first, since the way there is straight."""
+    near = {each for x, y in sites.tolist() for each in tuned.settings.room.clusters_near(x, y)}
+    fits = [tuned.fits[each] for each in near if each in tuned.fits]
+    level = [fit for fit in fits if fit.low <= height <= fit.high]
+    for group in ([] if own is None else [tuned.fits[own]], level):
+        inside = np.zeros(len(sites), dtype=bool)
+        for fit in group:
+            inside |= fit.depths(sites) >= fit.core_depth
+        if inside.any():
+            x, y = sites[inside.argmax()].tolist()
+            return x, y
+    return None

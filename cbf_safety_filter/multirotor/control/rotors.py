@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbf_safety_filter._jit import Array1, floats, kernel
+from cbf_safety_filter._jit import Array1
 from cbf_safety_filter.multirotor.model.airframe import Airframe
 
 _FLOAT = np.dtype(np.float64)
@@ -22,19 +22,11 @@ def rotor_command(nominal: ArrayLike | None, airframe: Airframe) -> tuple[Array1
     thrusts = _as_floats(nominal)
     if thrusts is None or len(thrusts) != len(airframe.idle):
         return None, False
-    beyond = _clip(thrusts, airframe.low, airframe.high)
-    return (None, False) if math.isnan(beyond) else (thrusts, beyond > 0.0)
-
-
-@kernel
-def _clip(thrusts: Array1, low: float, high: float) -> float:
-    """Clip in place, and return how many were beyond a limit, or NaN if any is not finite."""
-    beyond = 0.0
-    for rotor, thrust in enumerate(floats(thrusts)):
-        if not low <= thrust <= high:
-            thrusts[rotor] = high if thrust > high else low
-            beyond += 1.0 if math.isfinite(thrust) else math.nan
-    return beyond
+    values = thrusts.tolist()
+    if not all(map(math.isfinite, values)):
+        return None, False
+    clipped = min(values) < airframe.low or max(values) > airframe.high
+    return (airframe.clip(values) if clipped else thrusts), clipped
 
 
 def _as_floats(nominal: Any) -> Array1 | None:

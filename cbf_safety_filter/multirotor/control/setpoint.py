@@ -12,6 +12,7 @@ from cbf_safety_filter.multirotor.control.attitude import AttitudeCommand
 from cbf_safety_filter.multirotor.control.numbers import UnusableCommandError, number, numbers
 from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.model.motion import (
+    SIDEWAYS,
     ZERO,
     Motion,
     Pair,
@@ -30,8 +31,6 @@ _LEAST_LIFT = 0.25 * GRAVITY
 """In flight, as PX4's least thrust is to its hover thrust."""
 _TAKE_OFF_SLOPE = math.tan(math.radians(12.0))
 """The tilt until a take-off's ramp is over, as PX4's."""
-_LEAST_UPRIGHT = 0.5
-"""The b_z under which more thrust no longer makes up for the tilt."""
 
 
 class SetpointCommand(NamedTuple):
@@ -130,7 +129,7 @@ class PositionLoops:
         )
 
         # PX4 divides by the tilt that it asks for. That would climb while a wall refuses the tilt.
-        upright = max(thrust_axis(motion.orientation)[2], _LEAST_UPRIGHT)
+        upright = max(thrust_axis(motion.orientation)[2], SIDEWAYS)
         thrust = self._mass * upward / (upright * thrust_scale)
         turning = not standing and not math.isnan(command.yaw)
         facing = _leaning(command.yaw if turning else heading(motion.orientation), x, y)

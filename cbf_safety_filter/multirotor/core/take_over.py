@@ -1,39 +1,46 @@
-"""Carries a flight over from one design to another, as after a change of settings."""
+"""Carries a flight over from one set of parameters to another, as after a change of settings."""
 
 from __future__ import annotations
 
 from cbf_safety_filter.errors import ConfigError
 from cbf_safety_filter.multirotor.barriers.offsets import chains_of
+from cbf_safety_filter.multirotor.control.cascade import CascadeState
 from cbf_safety_filter.multirotor.core.parameters import Parameters
-from cbf_safety_filter.multirotor.core.state import FilterState, Helm
+from cbf_safety_filter.multirotor.core.state import FilterState
 from cbf_safety_filter.multirotor.estimation.history import Applied
-from cbf_safety_filter.multirotor.supervisor.machine import AIRBORNE, Mode
-from cbf_safety_filter.multirotor.supervisor.reserve import UNSEEN
+from cbf_safety_filter.multirotor.supervisor.monitors.thrust import ThrustMonitor
 
 
-def carry_over(memory: FilterState, old: Parameters, new: Parameters) -> FilterState:
-    """Return the memory for the new design, or raise ``ConfigError`` if it cannot fly on."""
-    phase, course = memory.phase, memory.course.after_jump()._replace(reserve=UNSEEN)
+def carry_over(state: FilterState, old: Parameters, new: Parameters) -> FilterState:
+    """Return the state for the new parameters, or raise ``ConfigError`` if it cannot fly on."""
+    supervisor, airborne = state.supervisor, state.supervisor.ground.airborne
+    if old.settings.vehicle != new.settings.vehicle:  # The thrust scale has a new meaning.
+        supervisor = supervisor.replacing(ThrustMonitor())
     if old.settings.vehicle.rotor_count != new.settings.vehicle.rotor_count:
-        if phase.mode in AIRBORNE:
+        if airborne:
             raise ConfigError("the number of rotors cannot change in flight: land, and try again")
-        return FilterState(phase, new.estimator.initial(), Applied(new.airframe.idle), memory.seen)
-    estimate = new.estimator.carried_over(memory.estimate, old.estimator)
-    if phase.mode in AIRBORNE:
-        has_floor = (phase.interrupted or phase).mode in (Mode.FLIGHT, Mode.RECOVERY)
-        prediction = new.prediction(estimate)
-        closing = new.closing_at(prediction.motion.position) if has_floor else None
-        allowances = new.outlook.follow(
-            course.allowances, prediction, closing, None, course.uncertainty_margin, 0.0
+        idling = Applied(new.airframe.idle)
+        return FilterState(supervisor, new.estimator.initial(), idling, motion=state.motion)
+    state = state._replace(
+        supervisor=supervisor,
+        estimate=new.estimator.carried_over(state.estimate, old.estimator),
+        applied=state.applied._replace(thrusts=new.airframe.clip(state.applied.thrusts)),
+        cascade=CascadeState(state.cascade.loops),  # The rest is of the old model's rotors.
+        placement=None,
+        hold=None,
+    )
+    return _placed(state, new) if airborne else state
+
+
+def _placed(state: FilterState, new: Parameters) -> FilterState:
+    prediction, margin = new.estimator.predict(state.estimate), state.uncertainty_margin
+    has_floor = state.supervisor.ground.flying and not state.supervisor.landing
+    offsets = new.offsets.update(state.offsets, prediction, margin, None, 0.0, has_floor=has_floor)
+    chains = chains_of(prediction, offsets, margin)
+    placement = None if chains is None else new.clusters.adopt(chains.states)
+    if broken := "tilt" if placement is None else placement.outside:
+        raise ConfigError(
+            f"the flying vehicle would be outside the new safe set ({broken}): "
+            "slow down or move away from that limit, or land, and try again"
         )
-        chains = chains_of(prediction, allowances, course.uncertainty_margin)
-        placement = None if chains is None else new.clusters.adopt(chains.states)
-        if broken := "tilt" if placement is None else placement.outside:
-            raise ConfigError(
-                f"the flying vehicle would be outside the new safe set ({broken}): "
-                "slow down or move away from that limit, or land, and try again"
-            )
-        course = course._replace(placement=placement, allowances=allowances)
-    applied = memory.applied._replace(thrusts=new.airframe.clip(memory.applied.thrusts))
-    helm = Helm(memory.helm.loops)  # The rest is of the old model's rotors.
-    return memory._replace(estimate=estimate, applied=applied, course=course, helm=helm)
+    return state._replace(placement=placement, offsets=offsets)

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from cbf_safety_filter._jit import Array1
 from cbf_safety_filter.multirotor.estimation import causes, history, screening
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.estimation.acquisition import FAR_OUTSIDE, SHORT_WAIT, Acquisition
+from cbf_safety_filter.multirotor.estimation.balance import Balance
 from cbf_safety_filter.multirotor.estimation.checks import UNKNOWN, Sample
 from cbf_safety_filter.multirotor.estimation.excitation import note_rate_noise, rate_noise
-from cbf_safety_filter.multirotor.estimation.fusion import fuse, restart
+from cbf_safety_filter.multirotor.estimation.fusion import forget, fuse, restart
 from cbf_safety_filter.multirotor.estimation.gate import Record, sensors_for
 from cbf_safety_filter.multirotor.estimation.history import Applied
 from cbf_safety_filter.multirotor.estimation.kalman import Gaussian, propagate
+from cbf_safety_filter.multirotor.estimation.prediction import Prediction, predict_vehicle
 from cbf_safety_filter.multirotor.estimation.priors import priors_for, process_for
 from cbf_safety_filter.multirotor.estimation.process import FLYING
-from cbf_safety_filter.multirotor.estimation.state import Context, EstimatorState, Stream
+from cbf_safety_filter.multirotor.estimation.state import Context, EstimatorState, Stream, with_mean
 from cbf_safety_filter.multirotor.model.airframe import Airframe
 from cbf_safety_filter.multirotor.model.motion import ZERO, Motion, Vector, add_scaled, to_world
 from cbf_safety_filter.multirotor.settings import Settings
@@ -26,9 +27,6 @@ _SAME_SAMPLE = 0.25
 """Periods within which two equal states are one sample, given twice."""
 _LEAST_OVERDUE = 0.04
 """Seconds of silence that any link has now and then."""
-_USUAL_IMBALANCE = 0.5
-"""The share of the stated imbalance that is expected of a vehicle first seen in the air. All of it
-would turn the first samples' noise into torque. The test on the scores finds more at once."""
 _UNSURE_POSITION = 0.02
 """Metres of deviation, beyond the sensor's own, that the margins are not meant to cover."""
 _UNSURE_TILT = 0.01
@@ -45,12 +43,12 @@ class Estimator:
         self.priors = priors_for(settings, airframe, stated_bias)
         self._sensors, self._period = sensors_for(settings), 1.0 / settings.rate
         self.acquisition = Acquisition(settings, self._sensors)
-        self._same, self._idle = _SAME_SAMPLE * self._period, airframe.idle
+        self._same, self._airframe = _SAME_SAMPLE * self._period, airframe
         self._timeout = settings.state_timeout + 0.5 * self._period
         usual = (settings.uncertainty.state_age_periods + 1.0) * self._period
         self.overdue = max(usual, _LEAST_OVERDUE) + self._same
         """Seconds of silence after which a gap is no longer the stream's own rhythm."""
-        self._on_board = settings.output == "rates"
+        self.balance = Balance(stated_bias, on_board=settings.output == "rates")
         self._unsure_position = self._sensors[0].noise ** 2 + _UNSURE_POSITION**2
         self._unsure_tilt = self._sensors[1].noise ** 2 + _UNSURE_TILT**2
         x, y, z = map(float, settings.vehicle.sensor_offset)
@@ -63,12 +61,16 @@ class Estimator:
                 self.priors.mean,
                 (0.0, 0.0, 0.0, 1.0),
                 np.zeros(at.ROTOR_SPEEDS - at.RECENT_RATES),
-                np.sqrt(self._idle),
+                np.sqrt(self._airframe.idle),
             )
         )
         sums, covariance = np.zeros((2, at.SIZE)), np.diag(self.priors.deviation**2)
         gaussian = Gaussian(mean, covariance, sums, sums, self.priors.first_levels)
-        return EstimatorState(gaussian, history.always(Applied(self._idle), self._period))
+        return EstimatorState(gaussian, history.always(Applied(self._airframe.idle), self._period))
+
+    def predict(self, state: EstimatorState) -> Prediction:
+        """Return the vehicle as it will be when the next command arrives."""
+        return predict_vehicle(self.process, self._airframe, self._period, state)
 
     def is_lost(self, state: EstimatorState) -> bool:
         """Whether too long has gone by since a sample, or one part of its pose, was believed."""
@@ -106,9 +108,9 @@ class Estimator:
         gaussian = state.gaussian
         for states, changed in changes.items():
             if changed or not state.stream.believed:
-                gaussian = self._forget(gaussian, slice(*states))
+                gaussian = forget(self.priors, gaussian, slice(*states))
         scale = gaussian.mean[at.THRUST_SCALE] * old.process.effects[0, 0]
-        state = self.with_mean(
+        state = with_mean(
             state._replace(gaussian=gaussian), at.THRUST_SCALE, scale / self.process.effects[0, 0]
         )
         return state if old.sensor_offset == self.sensor_offset else self.announce_reset(state)
@@ -122,7 +124,7 @@ class Estimator:
         context: Context,
     ) -> EstimatorState:
         """Let a command act for ``elapsed`` seconds, and then take in a sample if there is one."""
-        stream = state.stream
+        stream = Stream() if context.afresh and state.stream.believed else state.stream
         stream = Stream(
             stream.sample,
             stream.age + elapsed,
@@ -139,49 +141,6 @@ class Estimator:
         if state.stream.believed and state.age > oldest:
             state = self._propagated(state, oldest, context)
         return state
-
-    def in_mid_air(self, state: EstimatorState, thrusts: Array1) -> EstimatorState:
-        """Return the state of a vehicle that has been flying, on about these thrusts."""
-        mean, covariance = state.gaussian.mean.copy(), state.gaussian.covariance.copy()
-        mean[at.ROTOR_SPEEDS :] = np.sqrt(thrusts)
-        for axis, deviation in enumerate(self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]):
-            for first in (at.ROTORS + 1, at.TORQUE_BIAS, *[at.INTEGRAL] * self._on_board):
-                covariance[first + axis, first + axis] = (_USUAL_IMBALANCE * deviation) ** 2
-        gaussian = state.gaussian._replace(mean=mean, covariance=covariance)
-        commands = history.always(Applied(thrusts, guessed=True), self._period)
-        return state._replace(gaussian=gaussian, history=commands)
-
-    def with_disturbances_forgotten(self, state: EstimatorState, bias: Vector) -> EstimatorState:
-        """Return the state in which the disturbances are unknown, with a guess at the bias."""
-        gaussian = self._forget(state.gaussian, slice(at.INTEGRAL, at.VEHICLE))
-        gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = bias
-        return state._replace(gaussian=gaussian)
-
-    def without_insignificant_bias(self, state: EstimatorState) -> EstimatorState:
-        """Return the state less any torque bias that is too small to tell from none.
-
-        With no sample to correct it, one rad/s^2 too much is 30 degrees in a second.
-        """
-        mean, covariance, biases = state.gaussian.mean, state.gaussian.covariance, []
-        for axis in range(3):
-            both = [at.TORQUE_BIAS + axis, at.INTEGRAL + axis]
-            net, variance = mean[both].sum(), covariance[np.ix_(both, both)].sum()
-            biases.append(mean[both[0]] - net * variance**2 / (variance**2 + net**4))
-        return self.with_mean(state, at.TORQUE_BIAS, *biases)
-
-    def with_mean(self, state: EstimatorState, first: int, *values: float) -> EstimatorState:
-        """Return the state with part of its mean moved to a bound that it must keep."""
-        mean = state.gaussian.mean.copy()
-        mean[first : first + len(values)] = values
-        return state._replace(gaussian=Gaussian(mean, *state.gaussian[1:]))
-
-    def _forget(self, gaussian: Gaussian, states: slice) -> Gaussian:
-        mean, covariance, sums, chance, levels = (each.copy() for each in gaussian)
-        mean[states], sums[:, states] = self.priors.mean[states], 0.0
-        levels[states] = self.priors.first_levels[states]
-        covariance[states] = covariance[:, states] = 0.0
-        covariance[states, states] = np.diag(self.priors.deviation[states] ** 2)
-        return Gaussian(mean, covariance, sums, chance, levels)
 
     def _propagated(self, state: EstimatorState, age: float, context: Context) -> EstimatorState:
         gaussian, stream = state.gaussian, state.stream
@@ -287,7 +246,7 @@ class Estimator:
         """Take back what a twist that has been found wrong may have taught."""
         taught = slice(at.TORQUE_BIAS, at.SIZE) if index else slice(at.DRIFT, at.TORQUE_BIAS)
         bias = at.vector_at(gaussian.mean, at.TORQUE_BIAS)
-        gaussian = self._forget(gaussian, taught)
+        gaussian = forget(self.priors, gaussian, taught)
         most = self.priors.deviation[at.TORQUE_BIAS : at.VEHICLE]
         gaussian.mean[at.TORQUE_BIAS : at.VEHICLE] = np.clip(bias, -most, most) if index else bias
         first, noise = 6 * index + 3, 2.0 * (pair.sensor.noise / span) ** 2
@@ -318,7 +277,7 @@ class Estimator:
         self, state: EstimatorState, sample: Motion, age: float, context: Context
     ) -> EstimatorState:
         """Start the motion from a sample. What has been learnt of the vehicle stays."""
-        gaussian = self._forget(state.gaussian, slice(0, at.VEHICLE))
+        gaussian = forget(self.priors, state.gaussian, slice(0, at.VEHICLE))
         state = state._replace(gaussian=gaussian, age=min(age, history.LONGEST_STEP))
         centred = self._at_centre(sample, state)
         records: list[Record] = []

@@ -81,3 +81,13 @@ def restart(covariance: Array2, first: int, variance: float) -> None:
     block = slice(first, first + 3)
     covariance[block] = covariance[:, block] = 0.0
     covariance[block, block] = variance * np.eye(3)
+
+
+def forget(priors: Priors, gaussian: Gaussian, states: slice) -> Gaussian:
+    """Return a copy of the estimate in which some states are as they were before any sample."""
+    mean, covariance, sums, chance, levels = (each.copy() for each in gaussian)
+    mean[states], sums[:, states] = priors.mean[states], 0.0
+    levels[states] = priors.first_levels[states]
+    covariance[states] = covariance[:, states] = 0.0
+    covariance[states, states] = np.diag(priors.deviation[states] ** 2)
+    return Gaussian(mean, covariance, sums, chance, levels)

@@ -160,7 +160,7 @@ def judge(
     elif not (position.fused and attitude.fused):
         far = acquisition.outside(sample.position) > FAR_OUTSIDE
         lasted = max(position.refused_for, attitude.refused_for)
-        if not far and lasted >= _wait(stream, sample, position, attitude, context):
+        if not far and lasted >= _wait(acquisition, sample, position, attitude, context):
             resets = tuple(not each.fused and each.test_ratio > 0.0 for each in records)
             records = [Record(*each[:3], each.test_ratio > 0.0) for each in records]
             findings[Finding.ESTIMATOR_JUMP] = causes.RESET
@@ -185,7 +185,7 @@ def _gated_pose(pair: Pair, twist: Record | None, before: Record, span: float) -
 
 
 def _wait(
-    stream: Stream, sample: Motion, position: Record, attitude: Record, context: Context
+    acquisition: Acquisition, sample: Motion, position: Record, attitude: Record, context: Context
 ) -> float:
     """Return how long a jump must persist to be a reset."""
     if context.contact < NEAR_GROUND:
@@ -193,7 +193,8 @@ def _wait(
     x, y, z = attitude.innovation
     flipped = not attitude.fused and (math.hypot(x, y) > _FLIP or abs(z) > _BACK_TO_FRONT)
     moved_whole = not position.fused and thrust_axis(sample.orientation)[2] > math.cos(_FLIP)
-    return math.inf if flipped and not moved_whole else RESET_TIME
+    crashed = sample.position[2] < acquisition.floor
+    return math.inf if flipped and not (moved_whole or crashed) else RESET_TIME
 
 
 def _was_set_level(sample: Motion, angular: Pair) -> bool:

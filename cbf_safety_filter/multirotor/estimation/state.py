@@ -53,3 +53,12 @@ class Context(NamedTuple):
     asked_to_fly: bool
     dated: bool
     """Whether the ages keep pace with the vehicle's own time."""
+    afresh: bool
+    """No flight rests on the samples so far, so the next is a first one."""
+
+
+def with_mean(state: EstimatorState, first: int, *values: float) -> EstimatorState:
+    """Return the state with part of its mean moved to a bound that it must keep."""
+    mean = state.gaussian.mean.copy()
+    mean[first : first + len(values)] = values
+    return state._replace(gaussian=Gaussian(mean, *state.gaussian[1:]))

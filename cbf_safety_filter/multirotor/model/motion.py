@@ -16,6 +16,10 @@ UncertaintyMargin = tuple[float, float, float, float]
 ZERO: Vector = 0.0, 0.0, 0.0
 FASTEST = 1e3
 """In m/s and rad/s. An absurd but finite rate is clipped to this, so that nothing overflows."""
+STOPPED, LEVEL = 0.3, math.cos(math.radians(10.0))
+"""The m/s under which a vehicle has stopped, if it also leans no more than a wind explains."""
+SIDEWAYS = 0.5
+"""The b_z, at 60 degrees of tilt, under which thrust does more harm than good."""
 _NO_TURN = 1e-12
 """Radians below which a rotation has no axis to speak of."""
 
@@ -97,6 +101,16 @@ def turn_between(start: Quaternion, end: Quaternion) -> Vector:
     sine = max(math.sqrt(x * x + y * y + z * z), _NO_TURN)
     scale = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine, w)
     return x * scale, y * scale, z * scale
+
+
+def is_stopped(motion: Motion) -> bool:
+    """Whether the vehicle is at rest over the ground, and not just passing through rest."""
+    slow = math.hypot(*motion.velocity[:2]) < STOPPED
+    return slow and thrust_axis(motion.orientation)[2] > LEVEL
+
+
+def is_sideways(motion: Motion) -> bool:
+    return thrust_axis(motion.orientation)[2] < SIDEWAYS
 
 
 def heading(orientation: Quaternion) -> float:

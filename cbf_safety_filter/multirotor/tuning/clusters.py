@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 
 from cbf_safety_filter.errors import ConfigError
@@ -13,6 +14,8 @@ from cbf_safety_filter.multirotor.settings import Settings
 from cbf_safety_filter.multirotor.tuning.advice import advice
 from cbf_safety_filter.multirotor.tuning.gains import Tuning, UntunableError, tune
 from cbf_safety_filter.room import Cluster
+from cbf_safety_filter.room.edges import nearest_within
+from cbf_safety_filter.room.polygon import Array
 
 RECOVERY_DEPTH = 0.2
 """Metres past where it may hover that a recovery aims for, so that it gets there in good time."""
@@ -36,13 +39,29 @@ class Fit:
     tuning: Tuning
     hold: shapely.Polygon
     """Where the vehicle may hover."""
-    core: shapely.Polygon
-    """Somewhat further in: where a recovery heads for."""
+    walls: Array
+    """The cluster's, as rows of a normal and an offset."""
+    inradius: float
     low: float
     high: float
     """The heights between which it may hover."""
     most_time_scale: float
     """The factor by which the gains may be slowed, and still leave room to hover and to move."""
+
+    @property
+    def core_depth(self) -> float:
+        """How far inside the walls a recovery heads for."""
+        rest = self.tuning.rest_distance
+        return rest + min(RECOVERY_DEPTH, 0.5 * (self.inradius - rest))
+
+    def depths(self, points: Array) -> Array:
+        """Return how far inside the walls each of the points (n, 2) is."""
+        return np.asarray((points @ self.walls[:, :2].T + self.walls[:, 2]).min(axis=1))
+
+    def nearest_in_core(self, point: Array, further: float = 0.0) -> Array:
+        """Return the nearest point at ``core_depth``, or further in as far as there is room."""
+        depth = min(self.core_depth + further, self.inradius - _RADIUS_TOLERANCE)
+        return nearest_within(self.walls[:, :2], self.walls[:, 2] - depth, point)
 
 
 @dataclass(frozen=True)
@@ -73,12 +92,12 @@ def fit_room(settings: Settings) -> Tuned:
     most_time_scale = min(_SLOWED_REST * tuning.speed / (tuning.speed - tuning.top_speed), _SLOWEST)
     for index, (polygon, (radius, height)) in enumerate(zip(polygons, sizes, strict=True)):
         if radius >= _TIGHT * rest and height >= _TIGHT * (below + above):
-            depth = rest + min(RECOVERY_DEPTH, 0.5 * (radius - rest))
-            hold, core = shapely.buffer(polygon, [-rest, -depth], join_style="mitre")
+            hold, cluster = shapely.buffer(polygon, -rest, join_style="mitre"), room.clusters[index]
+            walls = np.array([(*wall.normal, wall.offset) for wall in cluster.walls])
             low, high = spans[index]
             time_scale = max(min(math.sqrt(_SLOWED_REST * radius / rest), most_time_scale), 1.0)
             heights = low + below, high - above
-            fits[index] = Fit(room.clusters[index], tuning, hold, core, *heights, time_scale)
+            fits[index] = Fit(cluster, tuning, hold, walls, radius, *heights, time_scale)
     return Tuned(settings, tuning, fits)
 
 

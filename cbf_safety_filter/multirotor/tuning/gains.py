@@ -93,6 +93,8 @@ _LEAST_VERTICAL_ERROR = 1.0
 """m/s^2 of error that the floor and the ceiling allow for, however exact the model is."""
 _YAW_SLOWER, _YAW_MARGIN = 3.0, 0.15
 """Yaw is weak, so its slope is this many times under k_4. Epsilon is this share of k * limit."""
+_UPSET_DEG = 5.0
+"""How far past the working tilt an upset begins. Noise and a wrong model give less."""
 _YAW_BRAKING_SHARE = 0.5
 """The share of the yaw torque with which a spin is slowed, so that the rotors can still tilt."""
 _LEAST_POSITION_MARGIN = 0.005
@@ -158,6 +160,11 @@ class Tuning:
     def braking(self) -> float:
         """A_1: the greatest deceleration that the filter plans with before a wall."""
         return self.horizontal.levels[0].authority
+
+    @property
+    def least_upright(self) -> float:
+        """The b_z under which the vehicle is upset."""
+        return math.cos(math.radians(self.tilt_deg + _UPSET_DEG))
 
     @property
     def yaw_braking(self) -> float:

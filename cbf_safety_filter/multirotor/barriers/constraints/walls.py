@@ -86,7 +86,7 @@ class Walls(Constraint):
             )
 
     def margin(self, motion: Motion) -> float:
-        return float(self.settings.room.distance(motion.position))
+        return float(self.settings.room.gaps([motion.position]).item())
 
     def report(self) -> list[dict[str, Any]]:
         """Return one record, for the wall with the longest run-up."""

@@ -4,7 +4,7 @@ A pilot that has trimmed for an imbalance asks for a steady torque from the star
 one and removed, it flips the vehicle as that lifts. So a standing pilot is believed, up to the
 stated imbalance. More is learnt only while the vehicle turns against the pilot.
 
-Behind an autopilot no pilot needs to torque bias, so none is believed.
+Behind an autopilot no pilot needs to trim, so none is believed.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ is within this many times the stated imbalance."""
 _STRAINED = 0.9
 """The share of the stated imbalance at which a torque bias is at its bound, noise apart."""
 _SIZEABLE = 0.25
-"""The share under which a false torque bias leaves the barriers enough torque."""
+"""The share under which a false trim leaves the barriers enough torque."""
 _ON_BOARD = 0.5
 """The share that the legs may teach behind an autopilot, where only its integrator should trim."""
 _HARMLESS_TURN = 10.0
@@ -35,7 +35,7 @@ class Balance:
     """``most_bias`` is the angular acceleration about each axis that the imbalance may give."""
 
     def __init__(self, most_bias: Vector, *, on_board: bool) -> None:
-        self._on_board, self._most = on_board, [max(most, _TINY) for most in most_bias]
+        self.on_board, self._most = on_board, [max(most, _TINY) for most in most_bias]
 
     def in_mid_air(self, airframe: Airframe, command: Array1 | None) -> Vector:
         """Return the guess for a vehicle first seen in the air. Only a calm hover is believed."""
@@ -52,13 +52,13 @@ class Balance:
 
     def believed(self, airframe: Airframe, command: Array1) -> Vector:
         """Return the guess that this command balances the vehicle, as far as it could."""
-        return ZERO if self._on_board else self._within(_balanced_by(airframe, command)[1], 1.0)
+        return ZERO if self.on_board else self._within(_balanced_by(airframe, command)[1], 1.0)
 
     def on_legs(self, before: Vector, learnt: Vector, motion: Motion, *, still: bool) -> Vector:
         """Return as much of a learnt torque bias as is not likely to be the legs' doing."""
         if still or _turns_with_pilot(motion, learnt):
             return self._within(
-                learnt, max(self._size(before), _ON_BOARD if self._on_board else 1.0)
+                learnt, max(self._size(before), _ON_BOARD if self.on_board else 1.0)
             )
         return learnt
 

@@ -1,0 +1,71 @@
+"""Notices that the rotors are not carrying the vehicle: a crash, a net, or a kill switch.
+
+Left alone, the filter would go on asking for thrust: from a vehicle that someone is about to pick
+up, or from one whose kill switch is about to be released.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cbf_safety_filter.multirotor.model.motion import STOPPED, thrust_axis
+from cbf_safety_filter.multirotor.settings import GRAVITY
+from cbf_safety_filter.multirotor.supervisor.hysteresis import OFF, Hysteresis
+from cbf_safety_filter.multirotor.supervisor.land.fall import Fall
+from cbf_safety_filter.multirotor.supervisor.observation import Observation
+
+_SURE_LIFT, _SOME_LIFT = 1.3 * GRAVITY, 0.6 * GRAVITY
+"""Under the first any vehicle rises, and under the second none falls freely."""
+_STRAINED = 0.45
+"""The share of the rotors' torque beyond any imbalance that the estimator can learn."""
+_FALLING_TIME, _STILL_TIME, _STUCK_TIME = 0.12, 0.5, 1.5
+"""Seconds for which each sign must last. The first is beyond the time that a command takes."""
+
+FELL = "it fell against its thrust, as under the kill switch"
+OVERTURNED = "it lies overturned, or is held at a tilt"
+CAUGHT = "it does not turn as its rotors push it, so it seems to be caught"
+STUCK = "it does not rise. Check the kill switch and the propellers"
+
+
+class Failure(NamedTuple):
+    """The signs so far. ``cause`` is set on each step on which one of them is conclusive."""
+
+    fall: Fall | None = None
+    strained: Hysteresis = OFF
+    cause: str = ""
+
+    def in_the_air(self, seen: Observation, *, has_fallen: bool) -> Failure:
+        """Look for a fall against the thrust, and for a rest that no flight could keep up."""
+        if seen.applied.guessed or not seen.estimate.stream.lively:
+            return Failure()
+        motion, (lift, strain) = seen.motion, _effort(seen)
+        upright = thrust_axis(motion.orientation)[2]
+        fall = Fall.follow(self.fall, seen, GRAVITY) if lift * upright > _SOME_LIFT else None
+        lasted = fall.duration - seen.estimate.age if fall else 0.0
+        if lasted > _FALLING_TIME + seen.signs.response_time:
+            return Failure(fall, OFF, FELL)
+        cause = ""
+        if math.hypot(*motion.velocity) < STOPPED + seen.signs.still_speed:
+            if upright < seen.tuned.tuning.least_upright:
+                cause = OVERTURNED
+            elif seen.signs.is_still(motion) and (has_fallen or strain > _STRAINED):
+                cause = CAUGHT
+        strained = self.strained.update(bool(cause), seen.elapsed, rise=_STILL_TIME)
+        return Failure(fall, strained, cause if strained.on else "")
+
+    def on_the_ground(self, seen: Observation) -> Failure:
+        """Look for a thrust that should have lifted the vehicle long ago."""
+        stuck = _effort(seen)[0] > _SURE_LIFT and seen.estimate.stream.lively
+        strained = self.strained.update(
+            stuck and not seen.applied.guessed, seen.elapsed, rise=_STUCK_TIME
+        )
+        return Failure(None, strained, STUCK if strained.on else "")
+
+
+def _effort(seen: Observation) -> tuple[float, float]:
+    """Return the lift that was last asked for, and its torque's share of the most at that lift."""
+    process = seen.estimator.process
+    lift, roll, pitch, _ = process.effects.dot(seen.applied.thrusts).tolist()
+    torque = max(abs(roll) / process.authority[0], abs(pitch) / process.authority[1])
+    return lift, torque * GRAVITY / max(lift, _SOME_LIFT)

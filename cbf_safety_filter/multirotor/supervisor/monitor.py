@@ -1,0 +1,74 @@
+"""What a monitor is: an immutable value that reads each step's situation, and gives verdicts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar, cast, overload
+
+from cbf_safety_filter.multirotor.types import NONE_FOUND, Findings
+
+if TYPE_CHECKING:
+    from cbf_safety_filter.multirotor.supervisor.situation import Situation
+
+
+class Monitor:
+    """A frozen dataclass whose defaults are its state before a flight.
+
+    It runs on every step once a row of the table names one of its verdicts. It sees no other
+    monitor but the land detector, so the order in which monitors run means nothing.
+    """
+
+    def update(self, now: Situation) -> Monitor:
+        """Return the monitor one step later."""
+        raise NotImplementedError
+
+    def findings(self) -> Findings:
+        """Return what it has to tell the user."""
+        return NONE_FOUND
+
+
+class verdict:
+    """Marks a monitor's yes-or-no property as a condition that a row of the table may name.
+
+    Its docstring is the row's wording in the manual.
+    """
+
+    monitor: type[Monitor]
+
+    def __init__(self, test: Callable[[Any], bool]) -> None:
+        self.test, self.__doc__ = test, test.__doc__
+
+    def __set_name__(self, monitor: type[Monitor], name: str) -> None:
+        self.monitor = monitor
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> verdict: ...
+
+    @overload
+    def __get__(self, instance: Monitor, owner: type) -> bool: ...
+
+    def __get__(self, instance: Monitor | None, owner: type) -> verdict | bool:
+        return self if instance is None else self.test(instance)
+
+
+_Kind = TypeVar("_Kind", bound=Monitor)
+
+
+class Monitors:
+    """One monitor of each kind, looked up by its class. It is never changed."""
+
+    def __init__(self, monitors: Iterable[Monitor]) -> None:
+        self._by_kind = {type(each): each for each in monitors}
+
+    def __getitem__(self, kind: type[_Kind]) -> _Kind:
+        return cast(_Kind, self._by_kind[kind])
+
+    def __iter__(self) -> Iterator[Monitor]:
+        return iter(self._by_kind.values())
+
+    def agree(self, verdicts: Iterable[verdict]) -> bool:
+        """Whether every one of the verdicts holds."""
+        for each in verdicts:  # noqa: SIM110 (a generator would double the table's cost)
+            if not each.test(self._by_kind[each.monitor]):
+                return False
+        return True

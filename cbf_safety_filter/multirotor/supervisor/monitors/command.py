@@ -1,0 +1,24 @@
+"""Is there a nominal command to fly?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cbf_safety_filter.multirotor.supervisor.monitor import Monitor, verdict
+from cbf_safety_filter.multirotor.supervisor.situation import Situation
+from cbf_safety_filter.multirotor.types import Finding
+
+
+@dataclass(frozen=True)
+class CommandMonitor(Monitor):
+    """No command can be judged while one of the obstacles cannot be placed."""
+
+    usable: bool = False
+
+    @verdict
+    def absent(self) -> bool:
+        """There is no usable command, or an obstacle is unusable"""
+        return not self.usable
+
+    def update(self, now: Situation) -> CommandMonitor:
+        return CommandMonitor(now.nominal is not None and Finding.BAD_OBSTACLE not in now.findings)
