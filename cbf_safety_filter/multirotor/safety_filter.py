@@ -101,7 +101,7 @@ class SafetyFilter:
 
     def note_landed(self) -> None:
         """Say that the autopilot has just detected a landing. A still vehicle then stands."""
-        self._replace(replace(self._state.supervisor.ground, autopilot_landed=True))
+        self._replace(self._state.supervisor.ground.but(autopilot_landed=True))
 
     def land(self) -> None:
         """Ignore the nominal command, land, and idle until it has been low for 2 s."""

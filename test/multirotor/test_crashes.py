@@ -84,22 +84,21 @@ def test_so_does_one_whose_tracker_missed_the_tumble():
 
 
 @OUTPUTS
-@pytest.mark.parametrize("caught_at", [0.3, 1.0, 1.9], ids=["leaning", "dashing", "braking"])
+@pytest.mark.parametrize(
+    ("x", "lean_deg"), [(4.2, 0), (4.2, 20), (4.2, -20), (0.0, 50), (0.0, 100)]
+)
 @pytest.mark.parametrize("stops", [True, False], ids=["controller stops", "controller goes on"])
-def test_a_vehicle_that_a_net_catches_in_mid_flight_idles(output, caught_at, stops):
-    settings, net = replace(X500, output=output), []
-    ram = Rammer(settings, goal=(30, 0, 2))
-
-    def caught(time, motion):
-        if time > caught_at and not net:
-            net.append(Motion(*motion[:3], 0.0, 0.0, 0.0, *motion[6:10]))
-        return net[0] if net else None
+def test_a_vehicle_that_hangs_in_a_net_at_the_wall_or_at_a_tilt_idles(output, x, lean_deg, stops):
+    settings, half = replace(X500, output=output), math.radians(lean_deg) / 2
+    ram, net = (
+        Rammer(settings, goal=(30, 0, 2)),
+        Motion(x, 0, 2, qy=math.sin(half), qw=math.cos(half)),
+    )
 
     def pilot(time, motion):
-        return None if stops and net else ram(time, motion)
+        return None if stops and time > 0.1 else ram(time, motion)
 
-    results = flown(settings, Motion.level(-1, 0, 2), pilot, caught, 6.0)
-    assert_idle_and_named(settings, results, caught_at + 2.0)
+    assert_idle_and_named(settings, flown(settings, net, pilot, lambda *_: net, 5.0), 2.0)
 
 
 def test_a_vehicle_that_is_tied_down_idles_and_may_try_again_once_its_pilot_has():
@@ -111,7 +110,7 @@ def test_a_vehicle_that_is_tied_down_idles_and_may_try_again_once_its_pilot_has(
     results = flown(X500, ground, pilot, lambda time, _: ground if time < 3.0 else None, 6.0)
     assert_idle_and_named(X500, results[:300], 1.7)
     assert Finding.NO_LIFT not in results[-1][1].faults
-    assert results[-1][1].thrusts.sum() > X500.vehicle.mass * 9.81
+    assert list(results[560][1].thrusts) == hard
 
 
 def test_the_autopilots_land_detector_is_heard_only_of_a_still_vehicle():

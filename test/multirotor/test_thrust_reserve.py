@@ -97,7 +97,7 @@ def test_a_payload_that_it_can_carry_is_named_and_kept_off_the_floor():
 
 
 def test_a_payload_that_leaves_nothing_to_steer_with_is_landed():
-    log, _ = flown(X500, lambda *_: None, 4.0, mass_scale=1.63)
+    log, _ = flown(X500, lambda time, _: None if time else [8.25] * 4, 4.0, mass_scale=1.63)
     assert log.landings[-1]
 
 
@@ -108,10 +108,10 @@ def test_a_vehicle_that_sinks_at_a_tilt_which_it_cannot_hold_is_levelled():
     assert flight.margins["floor_m"] > 0.05
 
 
-def pulled(settings, pilot, duration, downwards):
+def pulled(settings, pilot, duration, downwards, height=2.5):
     """``downwards(time, motion, lift)`` is an acceleration that nothing has told the filter of."""
     true, log = in_the_lab(settings), Log(settings)
-    plant = Plant(settings, Motion.level(0, 0, 2.5), true)
+    plant = Plant(settings, Motion.level(0, 0, height), true)
 
     def disturbed(time, measured):
         pull = downwards(time, plant.motion, sum(plant.thrusts) / settings.vehicle.mass)
@@ -135,7 +135,8 @@ def test_a_wake_that_takes_a_fifth_of_the_thrust_is_flown_through(settings, radi
 
 
 def test_a_landing_for_a_stronger_wake_is_called_off_when_the_lift_returns():
-    log, flight = pulled(X500, Tracker(X500, []), 14.0, wake(0.33, 0.6))
+    hall = replace(X500, room=room_of(box(8, 8), ceiling=9.0))
+    log, flight = pulled(hall, Tracker(hall, []), 14.0, wake(0.32, 1.2), 8.0)
     assert any(log.landings)
     assert not log.landings[-1]
     assert (flight.breaches, flight.statuses[-1]) == ([], Status.PASSED)

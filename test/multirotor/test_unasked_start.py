@@ -120,6 +120,6 @@ def test_nor_does_a_walk_while_the_controller_sends_zeros(name):
 )
 def test_a_free_fall_from_the_same_hand_does(rate, faults):
     def dropped(t):
-        return 0.7 * t, 3.0 - 0.5 * 9.0 * max(t - 1.3, 0.0) ** 2
+        return 0.7 * t, 3.0 - 0.5 * 9.0 * max(t - 1.2, 0.0) ** 2
 
     assert carried(replace(X500, rate=rate), dropped, **faults) > 5.0

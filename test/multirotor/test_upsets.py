@@ -26,13 +26,18 @@ def run(flight):
 
 
 @pytest.mark.parametrize("name", LAB)
-def test_from_any_lean_at_rest_it_runs_under_two_metres(name):
+@pytest.mark.parametrize(
+    ("told", "more_height"), [(False, 0.0), (None, 0.7)], ids=["flying", "seen to fall"]
+)
+def test_from_any_lean_at_rest_it_runs_under_two_metres(name, told, more_height):
+    """With no word that it flies and no command, the rotors wait until a fall is beyond a hand."""
     settings = replace(
         LAB[name], rate=min(LAB[name].rate, 200.0), room=room_of(box(8, 8), ceiling=5.0)
     )
     safety, noisy, runs = SafetyFilter(settings), in_the_lab(settings), []
+    safety.reset(on_ground=told)
     for lean in LEANS:
-        start, fresh = leaning(lean, 2.0 if lean <= 120 else 3.7), copy.copy(safety)
+        start, fresh = leaning(lean, more_height + (2.0 if lean <= 120 else 3.7)), copy.copy(safety)
         flight = fly(settings, lambda *_: None, start, duration=2, safety=fresh, conditions=noisy)
         assert flight.margins["floor_m"] > 0.0
         runs.append(run(flight))

@@ -173,7 +173,7 @@ def situate(
         **vars(seen),
         clusters=parameters.clusters,
         give_way=parameters.give_way,
-        backup=parameters.backup.slowed(offsets.time_scale),
+        tuned_backup=parameters.backup,
         ground=ground,
         has_floor=has_floor,
         offsets=offsets,

@@ -33,7 +33,6 @@ class Acquisition:
         corners = np.concatenate(room.outlines)
         self._low = *corners.min(axis=0).tolist(), room.floor - FAR_OUTSIDE
         """The ground may lie at any depth under the floor that is not absurd."""
-        self.floor = room.floor
         self._high = *corners.max(axis=0).tolist(), room.ceiling
         self._fastest = max(2.0 * settings.limits.speed, sensors[0].blow)
 

@@ -175,6 +175,14 @@ class Estimator:
             return state
         span = max(span, self._same)
         state = self._propagated(state, min(age, state.age), context)._replace(age=age)
+        return self._gate(state, sample, span, max(std or ZERO), context)
+
+    def _gate(
+        self, state: EstimatorState, sample: Motion, span: float, std: float, context: Context
+    ) -> EstimatorState:
+        """Gate a new sample against an estimate that has been carried to its time."""
+        stream, age, last = state.stream, state.age, state.stream.sample
+        assert last is not None
         lively = stream.lively or sample[::2] != last[::2]
         if not lively and sample.velocity not in (UNKNOWN, ZERO):
             # A pose that has never moved is no evidence against a velocity.
@@ -182,7 +190,7 @@ class Estimator:
         centred, last = self._at_centre(sample, state), self._at_centre(last, state)
         linear, angular = self._sensors
         noise = rate_noise(state.gaussian.mean, angular.rate_noise)
-        linear = linear._replace(step=linear.step + max(std or ZERO))
+        linear = linear._replace(step=linear.step + std)
         sensors = linear, angular._replace(rate_noise=noise)
         pairs = screening.compare(sensors, state.gaussian, last, centred)
         flying = context.contact == FLYING and lively and not stream.announced
@@ -203,13 +211,7 @@ class Estimator:
 
         jumped = any(verdict.resets)
         gaussian, believed = state.gaussian, position.fused or attitude.fused
-        for index, (was, now) in enumerate(
-            zip(stream.twist_checks, verdict.twist_checks, strict=True)
-        ):
-            if now.owed and not was.owed:
-                gaussian = self._without_twist(gaussian, pairs[index], index, span)
-                resets = [*verdict.resets[: 2 * index], True, *verdict.resets[2 * index + 1 :]]
-                verdict = verdict._replace(resets=tuple(resets))
+        gaussian, verdict = self._without_wrong_twists(gaussian, stream, verdict, pairs, span)
         if believed:
             gaussian = fuse(
                 self.process,
@@ -227,18 +229,34 @@ class Estimator:
         stream = Stream(
             sample,
             age,
-            age,
-            staleness,
-            2,
-            lively,
-            False,
-            False,
-            verdict.records,
-            verdict.twist_checks,
-            verdict.findings,
+            latency=age,
+            staleness=staleness,
+            believed=2,
+            lively=lively,
+            records=verdict.records,
+            twist_checks=verdict.twist_checks,
+            findings=verdict.findings,
         )
         was_reset = jumped and lively
         return EstimatorState(gaussian, state.history, age, stream, was_reset)
+
+    def _without_wrong_twists(
+        self,
+        gaussian: Gaussian,
+        stream: Stream,
+        verdict: screening.Verdict,
+        pairs: tuple[screening.Pair, screening.Pair],
+        span: float,
+    ) -> tuple[Gaussian, screening.Verdict]:
+        """Reset each part of the pose whose twist has just been found wrong."""
+        resets = list(verdict.resets)
+        for index, (was, now) in enumerate(
+            zip(stream.twist_checks, verdict.twist_checks, strict=True)
+        ):
+            if now.owed and not was.owed:
+                gaussian = self._without_twist(gaussian, pairs[index], index, span)
+                resets[2 * index] = True
+        return gaussian, verdict._replace(resets=tuple(resets))
 
     def _without_twist(
         self, gaussian: Gaussian, pair: screening.Pair, index: int, span: float

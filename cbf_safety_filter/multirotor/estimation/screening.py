@@ -49,6 +49,11 @@ class Pair(NamedTuple):
     estimated: Vector
     """The estimate's rate."""
 
+    @property
+    def has_leapt(self) -> bool:
+        """Whether the twist is further from the estimate than a blow could take it."""
+        return self.twist is not None and length(self.twist.innovation) > self.sensor.blow
+
 
 class Verdict(NamedTuple):
     records: tuple[Record, ...]
@@ -102,74 +107,101 @@ def judge(
     context: Context,
 ) -> Verdict:
     """Pass each part through the gate. ``span`` is the time since the stream's last sample."""
-    assert stream.sample is not None
-    records: list[Record] = []
-    checks, findings = [], {}
-    for index, pair in enumerate(pairs):
-        pose_before, twist_before = stream.records[2 * index : 2 * index + 2]
-        check, twist = stream.twist_checks[index], pair.twist
-        # Drivers that have no twist often send zeros.
-        usable = None if check.owed or (pair.given == ZERO != pair.moved) else twist
-        pose = _gated_pose(pair, usable, pose_before, span)
-        if index and context.contact != FLYING and _was_set_level(sample, pair):
-            pose = pair.pose
-
-        leapt = twist is not None and length(twist.innovation) > pair.sensor.blow
-        before = stream.sample.angular_velocity if index else stream.sample.velocity
-        continuous = pose.fused or pair.sensor.follows(length(pair.moved), None, span)
-        comparable = (
-            continuous and not (pose.fused and pose_before.unfused_for) and before is not UNKNOWN
-        )
-        lasting = check.owed or twist_before.unfused_for > SHORT_WAIT
-        spike = (leapt or distance(before, pair.given) > pair.sensor.blow) and not lasting
-        if twist and comparable and span < LONGEST_SPAN and context.dated and not spike:
-            check = check.follow(
-                pair.sensor,
-                pair.moved,
-                (before, pair.given),
-                span,
-                length(twist.innovation),
-                explained=causes.is_explained(check.misreadings),
-            )
-        else:
-            check = check.restarted() if twist else TwistCheck()
-        if check.owed:
-            misreadings, findings[_TWIST_FINDINGS[index]] = causes.twist_cause(
-                bool(index), check.misreadings, sample.orientation, pair.given, pair.estimated
-            )
-            check, usable = check._replace(misreadings=misreadings), None
-            if not stream.twist_checks[index].owed:  # It is the twist that led the estimate off.
-                pose = pair.pose
-        elif leapt and pose.fused:
-            findings[_TWIST_FINDINGS[index]] = causes.SPIKE
-
-        # A blow changes the pose as well as its rate, so a refused pose vouches for none.
-        if usable and (leapt or not (pose.fused or usable.test_ratio <= 1.0)):
-            usable = usable._replace(fused=False, unfused_for=twist_before.unfused_for + span)
-        records += pose, usable or Record()
-        checks.append(check)
-
-    position, _, attitude, _ = records
-    resets = (False,) * len(records)
     if stream.announced or not stream.lively:
-        given = [each for pair in pairs for each in (pair.pose, pair.twist or Record())]
-        owed = [bool(rate and check.owed) for check in stream.twist_checks for rate in (0, 1)]
-        records = [Record() if skip else each for each, skip in zip(given, owed, strict=True)]
-        resets = tuple(each.test_ratio > 1.0 for each in records)
-        checks, findings = [check.restarted() for check in stream.twist_checks], {}
-    elif not (position.fused and attitude.fused):
-        far = acquisition.outside(sample.position) > FAR_OUTSIDE
-        lasted = max(position.refused_for, attitude.refused_for)
-        if not far and lasted >= _wait(acquisition, sample, position, attitude, context):
-            resets = tuple(not each.fused and each.test_ratio > 0.0 for each in records)
-            records = [Record(*each[:3], each.test_ratio > 0.0) for each in records]
-            findings[Finding.ESTIMATOR_JUMP] = causes.RESET
-        else:
-            cause = causes.jump_cause(length(position.innovation), length(attitude.innovation))
-            findings[Finding.IMPOSSIBLE_STATE] = acquisition.refusal(sample) if far else cause
-            if not (position.fused or attitude.fused):  # It may be another vehicle's sample.
-                records = [each._replace(fused=False) for each in records]
-    return Verdict(tuple(records), tuple(checks), resets, findings)
+        return _taken_as_given(stream, pairs)
+    linear, angular = (
+        _judge_pair(index, pair, stream, sample, span, context) for index, pair in enumerate(pairs)
+    )
+    records, checks = (*linear.records, *angular.records), (linear.check, angular.check)
+    verdict = Verdict(records, checks, (False,) * 4, {**linear.findings, **angular.findings})
+    if records[0].fused and records[2].fused:
+        return verdict
+    return _refused_or_reset(acquisition, sample, verdict, context)
+
+
+class _PairVerdict(NamedTuple):
+    records: tuple[Record, Record]
+    check: TwistCheck
+    findings: dict[Finding, str]
+
+
+def _judge_pair(
+    index: int, pair: Pair, stream: Stream, sample: Motion, span: float, context: Context
+) -> _PairVerdict:
+    """Gate the linear pair, whose ``index`` is 0, or the angular one."""
+    pose_before, twist_before = stream.records[2 * index : 2 * index + 2]
+    was_owed, findings = stream.twist_checks[index].owed, {}
+    # Drivers that have no twist often send zeros.
+    usable = None if was_owed or (pair.given == ZERO != pair.moved) else pair.twist
+    pose = _gated_pose(pair, usable, pose_before, span)
+    if index and context.contact != FLYING and _was_set_level(sample, pair):
+        pose = pair.pose
+
+    check = _checked_twist(index, pair, pose, stream, span, context)
+    if check.owed:
+        misreadings, findings[_TWIST_FINDINGS[index]] = causes.twist_cause(
+            bool(index), check.misreadings, sample.orientation, pair.given, pair.estimated
+        )
+        check, usable = check._replace(misreadings=misreadings), None
+        pose = pose if was_owed else pair.pose  # It is the twist that led the estimate off.
+    elif pair.has_leapt and pose.fused:
+        findings[_TWIST_FINDINGS[index]] = causes.SPIKE
+
+    # A blow changes the pose as well as its rate, so a refused pose vouches for none.
+    if usable and (pair.has_leapt or not (pose.fused or usable.test_ratio <= 1.0)):
+        usable = usable._replace(fused=False, unfused_for=twist_before.unfused_for + span)
+    return _PairVerdict((pose, usable or Record()), check, findings)
+
+
+def _checked_twist(
+    index: int, pair: Pair, pose: Record, stream: Stream, span: float, context: Context
+) -> TwistCheck:
+    """Set the twist against the poses, if this sample and the last can be compared."""
+    assert stream.sample is not None
+    if pair.twist is None:
+        return TwistCheck()
+    pose_before, twist_before = stream.records[2 * index : 2 * index + 2]
+    check = stream.twist_checks[index]
+    before = stream.sample.angular_velocity if index else stream.sample.velocity
+    if pose.fused:
+        continuous = not pose_before.unfused_for
+    else:
+        continuous = pair.sensor.follows(length(pair.moved), None, span)
+    lasting = check.owed or twist_before.unfused_for > SHORT_WAIT
+    spike = (pair.has_leapt or distance(before, pair.given) > pair.sensor.blow) and not lasting
+    if spike or before is UNKNOWN or not (continuous and span < LONGEST_SPAN and context.dated):
+        return check.restarted()
+    innovation, explained = length(pair.twist.innovation), causes.is_explained(check.misreadings)
+    twists = before, pair.given
+    return check.follow(pair.sensor, pair.moved, twists, span, innovation, explained=explained)
+
+
+def _taken_as_given(stream: Stream, pairs: tuple[Pair, Pair]) -> Verdict:
+    """After a reset that was announced, whatever is beyond the gate begins afresh."""
+    records: list[Record] = []
+    for pair, check in zip(pairs, stream.twist_checks, strict=True):
+        records += pair.pose, Record() if check.owed else pair.twist or Record()
+    checks = tuple(check.restarted() for check in stream.twist_checks)
+    return Verdict(tuple(records), checks, tuple(each.test_ratio > 1.0 for each in records), {})
+
+
+def _refused_or_reset(
+    acquisition: Acquisition, sample: Motion, verdict: Verdict, context: Context
+) -> Verdict:
+    """Decide on a sample whose pose, or half of it, is beyond the gate."""
+    records, checks, resets, findings = verdict
+    position, _, attitude, _ = records
+    far = acquisition.outside(sample.position) > FAR_OUTSIDE
+    lasted = max(position.refused_for, attitude.refused_for)
+    if not far and lasted >= _wait(sample, position, attitude, context):
+        resets = tuple(not each.fused and each.test_ratio > 0.0 for each in records)
+        records = tuple(Record(*each[:3], each.test_ratio > 0.0) for each in records)
+        return Verdict(records, checks, resets, {**findings, Finding.ESTIMATOR_JUMP: causes.RESET})
+    cause = causes.jump_cause(length(position.innovation), length(attitude.innovation))
+    findings[Finding.IMPOSSIBLE_STATE] = acquisition.refusal(sample) if far else cause
+    if not (position.fused or attitude.fused):  # It may be another vehicle's sample.
+        records = tuple(each._replace(fused=False) for each in records)
+    return Verdict(records, checks, resets, findings)
 
 
 def _gated_pose(pair: Pair, twist: Record | None, before: Record, span: float) -> Record:
@@ -184,17 +216,14 @@ def _gated_pose(pair: Pair, twist: Record | None, before: Record, span: float) -
     return Record(*pose[:3], False, refused_for, before.unfused_for + span)
 
 
-def _wait(
-    acquisition: Acquisition, sample: Motion, position: Record, attitude: Record, context: Context
-) -> float:
+def _wait(sample: Motion, position: Record, attitude: Record, context: Context) -> float:
     """Return how long a jump must persist to be a reset."""
     if context.contact < NEAR_GROUND:
         return SHORT_WAIT
     x, y, z = attitude.innovation
     flipped = not attitude.fused and (math.hypot(x, y) > _FLIP or abs(z) > _BACK_TO_FRONT)
     moved_whole = not position.fused and thrust_axis(sample.orientation)[2] > math.cos(_FLIP)
-    crashed = sample.position[2] < acquisition.floor
-    return math.inf if flipped and not (moved_whole or crashed) else RESET_TIME
+    return math.inf if flipped and not moved_whole else RESET_TIME
 
 
 def _was_set_level(sample: Motion, angular: Pair) -> bool:

@@ -10,6 +10,8 @@ from cbf_safety_filter.multirotor.types import NONE_FOUND, Findings
 if TYPE_CHECKING:
     from cbf_safety_filter.multirotor.supervisor.situation import Situation
 
+_Kind = TypeVar("_Kind", bound="Monitor")
+
 
 class Monitor:
     """A frozen dataclass whose defaults are its state before a flight.
@@ -25,6 +27,12 @@ class Monitor:
     def findings(self) -> Findings:
         """Return what it has to tell the user."""
         return NONE_FOUND
+
+    def but(self: _Kind, **changes: object) -> _Kind:
+        """Return a copy with some fields changed, far sooner than ``dataclasses.replace`` can."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **changes)
+        return twin
 
 
 class verdict:
@@ -49,9 +57,6 @@ class verdict:
 
     def __get__(self, instance: Monitor | None, owner: type) -> verdict | bool:
         return self if instance is None else self.test(instance)
-
-
-_Kind = TypeVar("_Kind", bound=Monitor)
 
 
 class Monitors:

@@ -21,8 +21,7 @@ class Situation(Observation):
 
     clusters: Clusters
     give_way: GiveWay
-    backup: BackupController
-    """Its gains are fitted to what is known of the vehicle."""
+    tuned_backup: BackupController
 
     ground: LandDetector
     has_floor: bool
@@ -36,3 +35,8 @@ class Situation(Observation):
     placement: Placement | None
     hold: Vector | None
     """The cluster that the last step flew in, and the spot that it was hovering at, if any."""
+
+    @property
+    def backup(self) -> BackupController:
+        """The backup controller, with its gains fitted to what is known of the vehicle."""
+        return self.tuned_backup.slowed(self.offsets.time_scale)

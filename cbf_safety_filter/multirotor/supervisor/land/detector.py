@@ -7,7 +7,7 @@ ground here in two ways alone: its pilot asks for lift, or it falls.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from cbf_safety_filter.multirotor.control.backup import blind_descent_time
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.supervisor.hysteresis import OFF, ON, Hysteresis
 from cbf_safety_filter.multirotor.supervisor.land.failure import FELL, Failure
-from cbf_safety_filter.multirotor.supervisor.land.fall import Fall
+from cbf_safety_filter.multirotor.supervisor.land.fall import Fall, sink_error
 from cbf_safety_filter.multirotor.supervisor.land.inhibit import implausible_state, is_inhibited
 from cbf_safety_filter.multirotor.supervisor.land.touchdown import CARRIED, Touchdown
 from cbf_safety_filter.multirotor.supervisor.modes import Constraints, Mode
@@ -124,12 +124,10 @@ class LandDetector(Monitor):
         """Whether it flies, or is trying to."""
         return self.airborne or (self.contact is Contact.GROUND and not self.resting)
 
-    def height_above_ground(self, seen: Observation) -> float:
+    def ground_height(self, seen: Observation) -> float:
         """Take the ground to be where it stood under the floor, or else no higher than zero."""
         floor = seen.tuned.settings.room.floor
-        return seen.motion.position[2] - (
-            self.stood_at if self.stood_at < floor else min(floor, 0.0)
-        )
+        return self.stood_at if self.stood_at < floor else min(floor, 0.0)
 
     def first_stands(self, seen: Observation) -> bool:
         """Whether a first state is taken to be of a vehicle on its legs."""
@@ -163,7 +161,7 @@ class LandDetector(Monitor):
         if seen.lost and not (seen.asked_to_fly or self.told is False):
             return self
         if self.first_stands(seen):
-            return replace(self, contact=Contact.GROUND, stood_at=motion.position[2])
+            return self.but(contact=Contact.GROUND, stood_at=motion.position[2])
         in_hand = math.hypot(*motion.velocity) < _HAND_SPEED + signs.still_speed
         idling = seen.nominal is None or (signs.is_idle(seen.nominal) and in_hand)
         if self.told is None and idling and not seen.lost:
@@ -173,10 +171,13 @@ class LandDetector(Monitor):
     def _blind(self, seen: Observation) -> LandDetector:
         """With no state, the vehicle is down once a blind descent has had time to end."""
         if (left := self.blind_time_left) is None:
-            left = blind_descent_time(self.height_above_ground(seen))
+            left = blind_descent_time(seen.motion.position[2] - self.ground_height(seen))
         if left < 0.0:
             return LandDetector(told=True)
-        return replace(self, blind_time_left=left - seen.elapsed, failure=Failure())
+        failure = self.failure.unbelieved(seen, self.ground_height(seen))
+        if failure.cause:
+            return LandDetector(Contact.GROUND, failure=failure, failed=failure.cause)
+        return self.but(blind_time_left=left - seen.elapsed, failure=failure)
 
     def _in_the_air(self, seen: Observation) -> LandDetector:
         descending = seen.mode is Mode.LANDING and seen.constraints is not Constraints.ALL
@@ -188,8 +189,7 @@ class LandDetector(Monitor):
             return self._set_down(Contact.GROUND, seen, Failure(cause=failure.cause), failed)
         if self.flying and not seen.landing and self._seems_carried(seen):
             return self._set_down(Contact.UNSURE, seen, Failure(), "")
-        return replace(
-            self,
+        return self.but(
             touchdown=touchdown,
             failure=failure,
             failed=failed,
@@ -237,8 +237,7 @@ class LandDetector(Monitor):
         undecided = self.on_trial.on and abs(sink) > signs.still_speed
         on_trial = self.on_trial.update(undecided, seen.elapsed, fall=signs.time_to_fall)
         failure = self.failure.on_the_ground(seen)
-        return replace(
-            self,
+        return self.but(
             contact=self.contact if on_trial.on else Contact.GROUND,
             autopilot_landed=False,
             on_trial=on_trial,
@@ -252,11 +251,11 @@ class LandDetector(Monitor):
         motion, noise = seen.motion, seen.signs.still_speed
         if self.on_trial.on and self.has_flown and not self.failed:
             return -motion.velocity[2] > DESCENT_SPEED + noise  # An updraught passed for support.
-        if self.unsure and seen.nominal is not None and fall.is_likely(seen):
+        if self.unsure and fall.is_likely(seen):
             return True
         above_floor = self.unsure or not seen.signs.is_under_floor(motion)
         dropped = self.stood_at - motion.position[2] > 0.5 * _HAND_SPEED**2 / GRAVITY
-        plunging = dropped and -motion.velocity[2] > _HAND_SPEED + noise
+        plunging = dropped and -motion.velocity[2] > _HAND_SPEED + sink_error(seen)
         return above_floor and (plunging or fall.is_certain(seen))
 
     def _take_off(self, seen: Observation) -> LandDetector:
@@ -269,10 +268,9 @@ class LandDetector(Monitor):
         if lifting.on:
             stood_at = min(self.stood_at, height) if under else self.stood_at
         else:
-            stood_at = height if self.fall is None else self.stood_at
+            stood_at = self.stood_at if motion.velocity[2] < -signs.still_speed else height
         left = lifting.on and abs(height - stood_at) > _RISEN
-        after = replace(
-            self,
+        after = self.but(
             contact=(Contact.TAKE_OFF if under else Contact.FLYING) if left else Contact.GROUND,
             stood_at=stood_at,
             lifting=lifting,
@@ -283,8 +281,8 @@ class LandDetector(Monitor):
             implausible={} if left or seen.lost else implausible_state(seen),
         )
         if left:
-            return after if self.airborne else replace(after, failure=Failure())
+            return after if self.airborne else after.but(failure=Failure())
         floor = seen.tuned.settings.room.floor_under(motion.position)
-        return replace(
-            after, took_off_through=floor, failure=self.failure if self.standing else Failure()
+        return after.but(
+            took_off_through=floor, failure=self.failure if self.standing else Failure()
         )

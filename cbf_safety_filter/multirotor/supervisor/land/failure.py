@@ -9,18 +9,22 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from cbf_safety_filter.multirotor.model.motion import STOPPED, thrust_axis
+from cbf_safety_filter.multirotor.model.motion import STOPPED, is_sideways, thrust_axis
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.supervisor.hysteresis import OFF, Hysteresis
 from cbf_safety_filter.multirotor.supervisor.land.fall import Fall
+from cbf_safety_filter.multirotor.supervisor.modes import Mode
 from cbf_safety_filter.multirotor.supervisor.observation import Observation
 
 _SURE_LIFT, _SOME_LIFT = 1.3 * GRAVITY, 0.6 * GRAVITY
 """Under the first any vehicle rises, and under the second none falls freely."""
-_STRAINED = 0.45
-"""The share of the rotors' torque beyond any imbalance that the estimator can learn."""
+_STRAINED, _PUSHING = 0.45, 0.15
+"""Shares of the rotors' torque: beyond any imbalance that the estimator can learn, and beyond an
+ordinary one. The second is enough at a wall, where a net is likelier than a bad imbalance."""
 _FALLING_TIME, _STILL_TIME, _STUCK_TIME = 0.12, 0.5, 1.5
 """Seconds for which each sign must last. The first is beyond the time that a command takes."""
+_HARMLESS_DROP = 0.5
+"""Metres. Higher up, a tracker that has flipped must not stop the rotors."""
 
 FELL = "it fell against its thrust, as under the kill switch"
 OVERTURNED = "it lies overturned, or is held at a tilt"
@@ -49,10 +53,20 @@ class Failure(NamedTuple):
         if math.hypot(*motion.velocity) < STOPPED + seen.signs.still_speed:
             if upright < seen.tuned.tuning.least_upright:
                 cause = OVERTURNED
-            elif seen.signs.is_still(motion) and (has_fallen or strain > _STRAINED):
+            elif seen.signs.is_still(motion) and (has_fallen or _is_held(seen, strain)):
                 cause = CAUGHT
         strained = self.strained.update(bool(cause), seen.elapsed, rise=_STILL_TIME)
         return Failure(fall, strained, cause if strained.on else "")
+
+    def unbelieved(self, seen: Observation, ground: float) -> Failure:
+        """Look for a wreck in samples that the estimator refuses, since it missed the tumble."""
+        stream, lying = seen.estimate.stream, False
+        if (sample := stream.sample) and stream.age < stream.latency + seen.estimator.overdue:
+            low = sample.position[2] < ground + _HARMLESS_DROP
+            moving = math.hypot(*sample.velocity) > STOPPED  # False if it is not given.
+            lying = low and is_sideways(sample) and not moving
+        strained = self.strained.update(lying, seen.elapsed, rise=_STILL_TIME)
+        return Failure(None, strained, OVERTURNED if strained.on else "")
 
     def on_the_ground(self, seen: Observation) -> Failure:
         """Look for a thrust that should have lifted the vehicle long ago."""
@@ -61,6 +75,14 @@ class Failure(NamedTuple):
             stuck and not seen.applied.guessed, seen.elapsed, rise=_STUCK_TIME
         )
         return Failure(None, strained, STUCK if strained.on else "")
+
+
+def _is_held(seen: Observation, strain: float) -> bool:
+    """Whether a vehicle that is still is asked for more torque than its balance explains."""
+    if strain > _STRAINED:
+        return True
+    pushing = seen.mode is Mode.RECOVERY and strain > _PUSHING
+    return pushing and seen.tuned.settings.room.gaps([seen.motion.position]).item() < 0.0
 
 
 def _effort(seen: Observation) -> tuple[float, float]:

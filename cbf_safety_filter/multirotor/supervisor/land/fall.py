@@ -13,8 +13,10 @@ from cbf_safety_filter.multirotor.supervisor.observation import Observation
 
 _SLOWEST, _FASTEST = 0.75, 1.5
 """Shares of the expected acceleration. A hand is under the first, and a glitch over the second."""
-_LIKELY_GAIN, _CERTAIN_GAIN = 0.25, 0.8
+_LIKELY_GAIN, _CERTAIN_GAIN = 0.4, 0.8
 """The m/s, beyond the noise, that a fall gains before it is likely, and before it is certain."""
+_DERIVED_ERROR = 0.7
+"""The m/s by which a velocity that is derived from poses lags a hand, and then catches up."""
 
 
 class Fall(NamedTuple):
@@ -47,4 +49,10 @@ class Fall(NamedTuple):
         return dropped and self._gain(seen) > _CERTAIN_GAIN
 
     def _gain(self, seen: Observation) -> float:
-        return -seen.motion.velocity[2] - self.first_sink - seen.signs.still_speed
+        return -seen.motion.velocity[2] - self.first_sink - sink_error(seen)
+
+
+def sink_error(seen: Observation) -> float:
+    """Return the m/s by which the estimate of a standing vehicle's sink may be wrong."""
+    measured = seen.estimate.stream.records[1].fused
+    return seen.signs.still_speed + (0.0 if measured else _DERIVED_ERROR)

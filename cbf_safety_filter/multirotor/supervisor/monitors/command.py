@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from cbf_safety_filter.multirotor.supervisor.modes import Mode
 from cbf_safety_filter.multirotor.supervisor.monitor import Monitor, verdict
 from cbf_safety_filter.multirotor.supervisor.situation import Situation
 from cbf_safety_filter.multirotor.types import Finding
@@ -11,7 +12,7 @@ from cbf_safety_filter.multirotor.types import Finding
 
 @dataclass(frozen=True)
 class CommandMonitor(Monitor):
-    """No command can be judged while one of the obstacles cannot be placed."""
+    """No command can be judged while an obstacle cannot be placed, once a flight has begun."""
 
     usable: bool = False
 
@@ -21,4 +22,5 @@ class CommandMonitor(Monitor):
         return not self.usable
 
     def update(self, now: Situation) -> CommandMonitor:
-        return CommandMonitor(now.nominal is not None and Finding.BAD_OBSTACLE not in now.findings)
+        unplaced = Finding.BAD_OBSTACLE in now.findings and now.mode is not Mode.START
+        return CommandMonitor(now.nominal is not None and not unplaced)

@@ -8,8 +8,9 @@ best that is deep, and that either lasts or keeps growing.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.model.motion import LEVEL, clamp, thrust_axis
@@ -80,7 +81,7 @@ class ThrustMonitor(Monitor):
         levelling = (
             ON if self.low.on and self._cannot_lean(now) else keep_braking(self.levelling, now)
         )
-        after = replace(self, due=OFF if due.on else due, levelling=levelling)
+        after = self.but(due=OFF if due.on else due, levelling=levelling)
         return after._sampled(now) if due.on else after
 
     def _cannot_lean(self, now: Situation) -> bool:
@@ -89,59 +90,97 @@ class ThrustMonitor(Monitor):
         return thrust_axis(ahead.orientation)[2] < least_upright and ahead.velocity[2] < 0.0
 
     def _sampled(self, now: Situation) -> ThrustMonitor:
-        prediction, uncertainty = now.prediction, now.tuned.settings.uncertainty
-        drag = _MOST_DRAG * max(prediction.motion.velocity[2], 0.0) / GRAVITY
-        scale = prediction.disturbance.thrust_scale * (1.0 + drag)
-        deviation = math.sqrt(now.estimate.gaussian.covariance[at.THRUST_SCALE, at.THRUST_SCALE])
-        scales = (*self.scales[1 - _SAMPLES :], prediction.disturbance.thrust_scale)
+        mean, covariance = now.estimate.gaussian[:2]
+        deviation = math.sqrt(covariance[at.THRUST_SCALE, at.THRUST_SCALE])
+        scales = (*self.scales[1 - _SAMPLES :], mean.item(at.THRUST_SCALE))
         # An updraught, or the ground effect, is no thrust that could later be lost.
         best = max(self.best, min(*scales, 1.0) - deviation) if len(scales) > 2 else 0.0
-        admitted = max(_least_scale(Uncertainty()) - _least_scale(uncertainty), 0.0)
-        loss = 1.0 - scale / best - admitted if best > 0.0 else 0.0
-        load = scale * prediction.airframe.most_balanced_load(prediction.imbalance)
-        usable = min(load, scale * _LEAST_LOAD / _LEAST_SCALE)
+        reserve = _Reserve.of(now, best, deviation)
+        needed = _needed_speed(now, reserve.usable, _fade_rate(scales))
+        urgent = needed > DESCENT_SPEED and reserve.is_failing
+        depleted, speed = reserve.is_depleted, needed if urgent else DESCENT_SPEED
+        if self.spent:  # Neither the drag of the descent nor the ground effect may call it off.
+            lasts = reserve.loss - min(_drag(now), 0.0) > _CLEAR_LOSS
+            depleted = depleted or lasts or now.signs.is_under_floor(now.motion)
+            speed = max(needed, self.descent_speed) if reserve.loss > _CLEAR_LOSS else DESCENT_SPEED
 
-        depleted = (
-            load < _LEAST_LOAD
-            or (loss > _CLEAR_LOSS and usable < _SCANT_LOAD)
-            or (loss > _DEEP_LOSS and usable < _THIN_LOAD)
-        )
-        weak = loss > _CLEAR_LOSS or scale < (1.0 - _CLEAR_LOSS) * _least_scale(uncertainty)
-        low = depleted or (weak and usable < _AMPLE_LOAD)
-        needed = _needed_speed(now, usable, _fade_rate(scales)) if loss > _CLEAR_LOSS else 0.0
-        urgent = needed > DESCENT_SPEED and (depleted or loss > _DEEP_LOSS)
-        if self.spent:  # It is called off only if the lift is well back, and not by the ground.
-            depleted = depleted or loss > 0.5 * _CLEAR_LOSS or now.signs.is_under_floor(now.motion)
-            needed = max(needed, self.descent_speed)
-
-        after = replace(
-            self,
+        low = _timed(self.low, reserve.is_low, _WARNING_TIME, at_once=urgent)
+        spent = _timed(self.depleted, depleted, _LANDING_TIME, at_once=urgent and self.low.on)
+        warning = reserve.in_words(landing=spent.on) if low.on or spent.on else ""
+        return self.but(
             scales=scales,
             best=best,
-            load=load,
-            low=ON
-            if urgent
-            else self.low.update(low, _PERIOD, rise=_WARNING_TIME - _PERIOD, fall=_WARNING_TIME),
-            depleted=ON
-            if urgent
-            else self.depleted.update(
-                depleted, _PERIOD, rise=_LANDING_TIME - _PERIOD, fall=_WARNING_TIME
-            ),
-            descent_speed=_stoppable(now, needed, load) if urgent or self.spent else DESCENT_SPEED,
-        )
-        return replace(
-            after, warning=self.warning if self.spent and after.spent else after._in_words(loss)
+            load=reserve.load,
+            low=low,
+            depleted=spent,
+            descent_speed=_stoppable(now, speed, reserve.load) if spent.on else DESCENT_SPEED,
+            warning=self.warning if self.spent and spent.on else warning,
         )
 
-    def _in_words(self, loss: float) -> str:
+
+class _Reserve(NamedTuple):
+    """What one sample of the thrust scale shows."""
+
+    loss: float
+    """The share of the flight's best that has gone, beyond what the file admits."""
+    load: float
+    surely: float
+    usable: float
+    """The most lift in weights; that less its deviation; and that less any that no torque backs."""
+    unexplained: bool
+    """It is clearly weaker than the stated mass and wind explain."""
+
+    @staticmethod
+    def of(now: Situation, best: float, deviation: float) -> _Reserve:
+        prediction, least = now.prediction, _least_scale(now.tuned.settings.uncertainty)
+        scale = prediction.disturbance.thrust_scale * (1.0 + max(_drag(now), 0.0))
+        admitted = max(_least_scale(Uncertainty()) - least, 0.0)
+        most = prediction.airframe.most_balanced_load(prediction.imbalance)
+        return _Reserve(
+            loss=1.0 - scale / best - admitted if best > 0.0 else 0.0,
+            load=scale * most,
+            surely=(scale - deviation) * most,
+            usable=scale * min(most, _LEAST_LOAD / _LEAST_SCALE),
+            unexplained=scale < (1.0 - _CLEAR_LOSS) * least,
+        )
+
+    @property
+    def is_depleted(self) -> bool:
+        return (
+            self.surely < _LEAST_LOAD
+            or (self.loss > _CLEAR_LOSS and self.usable < _SCANT_LOAD)
+            or (self.loss > _DEEP_LOSS and self.usable < _THIN_LOAD)
+        )
+
+    @property
+    def is_low(self) -> bool:
+        weak = self.loss > _CLEAR_LOSS or self.unexplained
+        return self.is_depleted or (weak and self.usable < _AMPLE_LOAD)
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether so much has gone that a steady fade is taken for a battery's."""
+        return self.loss > (_CLEAR_LOSS if self.is_depleted else _DEEP_LOSS)
+
+    def in_words(self, *, landing: bool) -> str:
         left = f"the rotors can lift only {self.load:.2f} times the weight"
-        if self.spent:
+        if landing:
             return f"{left}, so the vehicle is landed: change the battery, or lighten it"
-        if not self.low.on:
-            return ""
-        if loss > _CLEAR_LOSS:
-            return f"the thrust has faded by {loss:.0%}, and {left}: land, and change the battery"
+        if self.loss > _CLEAR_LOSS:
+            faded = f"the thrust has faded by {self.loss:.0%}"
+            return f"{faded}, and {left}: land, and change the battery"
         return f"{left}: lighten the vehicle, or check vehicle.mass and vehicle.thrust_max"
+
+
+def _timed(timer: Hysteresis, condition: bool, rise: float, *, at_once: bool) -> Hysteresis:
+    return (
+        ON if at_once else timer.update(condition, _PERIOD, rise=rise - _PERIOD, fall=_WARNING_TIME)
+    )
+
+
+def _drag(now: Situation) -> float:
+    """Return the most of the weight that drag may be adding. In a descent it is negative."""
+    return _MOST_DRAG * now.prediction.motion.velocity[2] / GRAVITY
 
 
 def _least_scale(uncertainty: Uncertainty) -> float:
@@ -164,7 +203,7 @@ def _fade_rate(scales: tuple[float, ...]) -> float:
 def _needed_speed(now: Situation, usable: float, fade_rate: float) -> float:
     """Return the sink rate that reaches the ground with a third of the time left to spare."""
     time_left = max(1.0 - _LEAST_LOAD / usable, 0.0) / fade_rate if fade_rate else math.inf
-    return 1.5 * now.ground.height_above_ground(now) / max(time_left, _PERIOD)
+    return 1.5 * (now.motion.position[2] - now.ground.ground_height(now)) / max(time_left, _PERIOD)
 
 
 def _stoppable(now: Situation, needed: float, load: float) -> float:
