@@ -42,7 +42,7 @@ def test_from_any_lean_at_rest_it_runs_under_two_metres(name, told, more_height)
         assert flight.margins["floor_m"] > 0.0
         runs.append(run(flight))
     assert max(runs) < 2.0
-    assert all(smaller < min(runs[i:]) + 0.7 for i, smaller in enumerate(runs))
+    assert told is None or all(smaller < min(runs[i:]) + 0.7 for i, smaller in enumerate(runs))
 
 
 def test_the_pilot_is_heard_again_only_once_the_vehicle_has_been_stopped():

@@ -23,7 +23,7 @@ HOURGLASS = shipped_file("config/hourglass.yaml")
 CONFIG = load_config(HOURGLASS)
 HOVER = [CONFIG.vehicle.mass * 9.81 / 4] * 4
 FILTER, SIMULATOR, PILOT = (
-    f"cbf_safety_filter.ros.{name}_node" for name in ("filter", "simulator", "pilot")
+    f"cbf_safety_filter.ros.{name}_node" for name in ("filter", "demo.simulator", "demo.pilot")
 )
 # Only ever reached when something is wrong, so it can allow for a very busy machine.
 PATIENCE_S = 90.0

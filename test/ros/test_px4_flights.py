@@ -84,8 +84,7 @@ def test_gaps_stamp_jumps_stalls_and_a_solver_failure_do_not_end_the_flight(monk
         assert rig.runner.state_age < 0.002
     rig.stall(0.03)
     with monkeypatch.context() as patch:
-        patch.setattr(Workspace, "corrections", -1)
-        patch.setattr(Workspace, "search", lambda *_, **__: None)
+        patch.setattr(Workspace, "solve", lambda *_, **__: None)
         rig.run(0.01)
     rig.run(2.0)
     assert {Fault.STATE_GAP, Fault.TIME_JUMP, Fault.OVERRUN} <= rig.faults().keys()

@@ -139,6 +139,7 @@ def test_a_vehicle_that_lies_on_its_back_is_idled_and_disarmed(monkeypatch):
     rig = flying()
     plant = rig.px4.plant
     plant.motion = plant.motion.level(-3.0, 0.0, 0.1)._replace(qx=1.0, qw=0.0)
+    rig.px4.resets += 1  # No flight leads there in one tick.
     monkeypatch.setattr(
         plant, "advance", lambda step: setattr(plant, "time", plant.time + step) or plant.motion
     )

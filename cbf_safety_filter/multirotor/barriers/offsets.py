@@ -30,6 +30,10 @@ class Offsets(NamedTuple):
     time_scale: float = 0.0
     """As in ``TimeScaling``, or zero before the first tick."""
 
+    @property
+    def has_floor(self) -> bool:
+        return self.floor < _NO_FLOOR
+
 
 class OffsetRules:
     """``usual`` is as in ``TimeScaling``."""

@@ -54,8 +54,6 @@ _LEAST_LEAN = 0.15 * GRAVITY
 """The x3 that is asked for however little lift is left. It costs 1% of that, and holds a wind."""
 _LEAST_LOAD = 0.3
 """The share of the weight that the rotors give when upside down, so that they can still turn it."""
-LONGEST_BLIND_BRAKING = 2.5
-"""Seconds from the last state after which dead reckoning is worth nothing."""
 _BLIND_SHORTFALL, _BLIND_HOLD_TIME = 0.08, 1.0
 """The share of the weight that a blind descent leaves uncarried. Most gaps end within these
 seconds of the last state, so until then it carries all of the weight."""
@@ -240,12 +238,12 @@ class BackupController:
 
 
 def blind_descent_time(height: float) -> float:
-    """Return the seconds after which a vehicle that lost its state this high must be down.
+    """Return the seconds of ``sink`` after which a vehicle that was this high must be down.
 
     It allows a metre for a climb under way, and twice the time of the fall, for drag.
     """
     fall_time = math.sqrt(2.0 * (max(height, 0.0) + 1.0) / (_BLIND_SHORTFALL * GRAVITY))
-    return LONGEST_BLIND_BRAKING + 2.0 * fall_time
+    return _BLIND_HOLD_TIME + 2.0 * fall_time
 
 
 def _rates_towards(gains: _Gains, motion: Motion, ax: float, ay: float) -> Pair:

@@ -159,7 +159,9 @@ def situate(
     jumped = seen.estimate.was_reset or (seen.mode is Mode.BLIND and not seen.lost)
     placement, hold = (None, None) if jumped else (state.placement, state.hold)
     descending = seen.landing and seen.constraints is not Constraints.ALL
-    has_floor, margin = ground.flying and not descending, around.uncertainty_margin
+    # A blind vehicle keeps the floor as it was, whatever is asked for meanwhile.
+    has_floor = ground.flying and (state.offsets.has_floor if seen.lost else not descending)
+    margin = around.uncertainty_margin
     offsets, chains = state.offsets, None
     if ground.standing and not ground.unsure:
         offsets = parameters.offsets.on_legs(offsets, seen.motion)

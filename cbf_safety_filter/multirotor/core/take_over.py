@@ -34,7 +34,7 @@ def carry_over(state: FilterState, old: Parameters, new: Parameters) -> FilterSt
 
 def _placed(state: FilterState, new: Parameters) -> FilterState:
     prediction, margin = new.estimator.predict(state.estimate), state.uncertainty_margin
-    has_floor = state.supervisor.ground.flying and not state.supervisor.landing
+    has_floor = state.offsets.has_floor
     offsets = new.offsets.update(state.offsets, prediction, margin, None, 0.0, has_floor=has_floor)
     chains = chains_of(prediction, offsets, margin)
     placement = None if chains is None else new.clusters.adopt(chains.states)

@@ -15,15 +15,15 @@ from cbf_safety_filter.multirotor.supervisor.land.detector import LandDetector a
 from cbf_safety_filter.multirotor.supervisor.modes import Constraints as Keep
 from cbf_safety_filter.multirotor.supervisor.modes import Mode
 from cbf_safety_filter.multirotor.supervisor.monitor import verdict
-from cbf_safety_filter.multirotor.supervisor.monitors.avoidance import AvoidanceMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.command import CommandMonitor
+from cbf_safety_filter.multirotor.supervisor.monitors.avoidance import AvoidanceMonitor as Avoidance
+from cbf_safety_filter.multirotor.supervisor.monitors.command import CommandMonitor as Command
 from cbf_safety_filter.multirotor.supervisor.monitors.landing_request import LandingRequest
-from cbf_safety_filter.multirotor.supervisor.monitors.landing_site import SiteMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.position_margin import MarginMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.safe_set import SafeSetMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.state import StateMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.thrust import ThrustMonitor
-from cbf_safety_filter.multirotor.supervisor.monitors.upset import UpsetMonitor
+from cbf_safety_filter.multirotor.supervisor.monitors.landing_site import SiteMonitor as Site
+from cbf_safety_filter.multirotor.supervisor.monitors.position_margin import MarginMonitor as Margin
+from cbf_safety_filter.multirotor.supervisor.monitors.safe_set import SafeSetMonitor as SafeSet
+from cbf_safety_filter.multirotor.supervisor.monitors.state import StateMonitor as State
+from cbf_safety_filter.multirotor.supervisor.monitors.thrust import ThrustMonitor as Thrust
+from cbf_safety_filter.multirotor.supervisor.monitors.upset import UpsetMonitor as Upset
 
 
 class Rule(NamedTuple):
@@ -37,34 +37,35 @@ class Rule(NamedTuple):
 
 # fmt: off
 TABLE = (
-    Rule([Ground.unseen],                            Mode.START,    fly.idle,       Keep.NONE),
-    Rule([Ground.standing, LandingRequest.made],     Mode.LANDED,   fly.idle,       Keep.NONE),
-    Rule([Ground.unsure],                            Mode.UNSURE,   fly.idle_level, Keep.NONE),
-    Rule([Ground.held_down],                         Mode.GROUND,   fly.idle,       Keep.NONE),
-    Rule([Ground.resting],                           Mode.GROUND,   fly.obey,       Keep.NONE),
-    Rule([Ground.standing, UpsetMonitor.tipping],    Mode.GROUND,   fly.level,      Keep.NONE),
-    Rule([Ground.standing, Ground.hopping],          Mode.GROUND,   fly.obey,       Keep.HOP),
-    Rule([Ground.standing],                          Mode.GROUND,   fly.obey,       Keep.TAKE_OFF),
+    Rule([Ground.unseen],                        Mode.START,    fly.idle,       Keep.NONE),
+    Rule([Ground.standing, LandingRequest.made], Mode.LANDED,   fly.idle,       Keep.NONE),
+    Rule([Ground.unsure],                        Mode.UNSURE,   fly.idle_level, Keep.NONE),
+    Rule([Ground.held_down],                     Mode.GROUND,   fly.idle,       Keep.NONE),
+    Rule([Ground.resting],                       Mode.GROUND,   fly.obey,       Keep.NONE),
+    Rule([Ground.standing, Upset.tipping],       Mode.GROUND,   fly.level,      Keep.NONE),
+    Rule([Ground.standing, Ground.hopping],      Mode.GROUND,   fly.obey,       Keep.HOP),
+    Rule([Ground.standing],                      Mode.GROUND,   fly.obey,       Keep.TAKE_OFF),
 
-    Rule([StateMonitor.reckoned_out],                Mode.BLIND,    fly.sink,       Keep.NONE),
-    Rule([StateMonitor.lost],                        Mode.BLIND,    None,           None),
-    Rule([UpsetMonitor.tipped],                      None,          fly.right,      Keep.NONE),
-    Rule([UpsetMonitor.tipping],                     None,          fly.level,      Keep.NONE),
-    Rule([AvoidanceMonitor.in_the_way],              None,          fly.step_aside, None),
-    Rule([ThrustMonitor.collapsing],                 Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
-    Rule([SiteMonitor.diverting],                    None,          fly.divert,     Keep.ALL),
-    Rule([LandingRequest.made],                      Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
-    Rule([ThrustMonitor.spent],                      Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
-    Rule([MarginMonitor.no_room],                    Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
-    Rule([Ground.taking_off, CommandMonitor.absent], Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
-    Rule([SafeSetMonitor.coasting_out],              Mode.TAKE_OFF, fly.obey,       Keep.NO_FLOOR),
-    Rule([Ground.hopping],                           Mode.TAKE_OFF, fly.obey,       Keep.HOP),
-    Rule([Ground.taking_off],                        Mode.TAKE_OFF, fly.obey,       Keep.TAKE_OFF),
-    Rule([SafeSetMonitor.outside],                   Mode.RECOVERY, fly.go_back,    Keep.ALL),
-    Rule([UpsetMonitor.braking],                     Mode.RECOVERY, fly.brake,      Keep.ALL),
-    Rule([ThrustMonitor.overloaded],                 Mode.RECOVERY, fly.brake,      Keep.ALL),
-    Rule([CommandMonitor.absent],                    Mode.FLIGHT,   fly.hover,      Keep.ALL),
-    Rule([StateMonitor.unsure],                      Mode.FLIGHT,   fly.hover,      Keep.ALL),
-    Rule([],                                         Mode.FLIGHT,   fly.obey,       Keep.ALL),
+    Rule([State.reckoned_out],                   Mode.BLIND,    fly.sink,       Keep.NONE),
+    Rule([Upset.tipped],                         None,          fly.right,      Keep.NONE),
+    Rule([Upset.tipping],                        None,          fly.level,      Keep.NONE),
+    Rule([State.lost, SafeSet.outside],          Mode.BLIND,    fly.go_back,    Keep.ALL),
+    Rule([State.lost],                           Mode.BLIND,    fly.hover,      Keep.ALL),
+    Rule([Avoidance.in_the_way],                 None,          fly.step_aside, None),
+    Rule([Thrust.collapsing],                    Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
+    Rule([Site.diverting],                       None,          fly.divert,     Keep.ALL),
+    Rule([LandingRequest.made],                  Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
+    Rule([Thrust.spent],                         Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
+    Rule([Margin.no_room],                       Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
+    Rule([Ground.taking_off, Command.absent],    Mode.LANDING,  fly.land,       Keep.NO_FLOOR),
+    Rule([SafeSet.coasting_out],                 Mode.TAKE_OFF, fly.obey,       Keep.NO_FLOOR),
+    Rule([Ground.hopping],                       Mode.TAKE_OFF, fly.obey,       Keep.HOP),
+    Rule([Ground.taking_off],                    Mode.TAKE_OFF, fly.obey,       Keep.TAKE_OFF),
+    Rule([SafeSet.outside],                      Mode.RECOVERY, fly.go_back,    Keep.ALL),
+    Rule([Upset.braking],                        Mode.RECOVERY, fly.brake,      Keep.ALL),
+    Rule([Thrust.overloaded],                    Mode.RECOVERY, fly.brake,      Keep.ALL),
+    Rule([Command.absent],                       Mode.FLIGHT,   fly.hover,      Keep.ALL),
+    Rule([State.unsure],                         Mode.FLIGHT,   fly.hover,      Keep.ALL),
+    Rule([],                                     Mode.FLIGHT,   fly.obey,       Keep.ALL),
 )
 # fmt: on

@@ -177,7 +177,8 @@ class LandDetector(Monitor):
         failure = self.failure.unbelieved(seen, self.ground_height(seen))
         if failure.cause:
             return LandDetector(Contact.GROUND, failure=failure, failed=failure.cause)
-        return self.but(blind_time_left=left - seen.elapsed, failure=failure)
+        sinking = seen.constraints is Constraints.NONE
+        return self.but(blind_time_left=left - seen.elapsed * sinking, failure=failure)
 
     def _in_the_air(self, seen: Observation) -> LandDetector:
         descending = seen.mode is Mode.LANDING and seen.constraints is not Constraints.ALL

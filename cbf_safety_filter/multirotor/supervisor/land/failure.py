@@ -23,8 +23,8 @@ _STRAINED, _PUSHING = 0.45, 0.15
 ordinary one. The second is enough at a wall, where a net is likelier than a bad imbalance."""
 _FALLING_TIME, _STILL_TIME, _STUCK_TIME = 0.12, 0.5, 1.5
 """Seconds for which each sign must last. The first is beyond the time that a command takes."""
-_HARMLESS_DROP = 0.5
-"""Metres. Higher up, a tracker that has flipped must not stop the rotors."""
+_WRECK_RADIUS = 0.6
+"""Metres from the ground under the estimate. Further off, a tracker may have flipped or swapped."""
 
 FELL = "it fell against its thrust, as under the kill switch"
 OVERTURNED = "it lies overturned, or is held at a tilt"
@@ -62,7 +62,7 @@ class Failure(NamedTuple):
         """Look for a wreck in samples that the estimator refuses, since it missed the tumble."""
         stream, lying = seen.estimate.stream, False
         if (sample := stream.sample) and stream.age < stream.latency + seen.estimator.overdue:
-            low = sample.position[2] < ground + _HARMLESS_DROP
+            low = math.dist(sample.position, (*seen.motion.position[:2], ground)) < _WRECK_RADIUS
             moving = math.hypot(*sample.velocity) > STOPPED  # False if it is not given.
             lying = low and is_sideways(sample) and not moving
         strained = self.strained.update(lying, seen.elapsed, rise=_STILL_TIME)
@@ -70,10 +70,8 @@ class Failure(NamedTuple):
 
     def on_the_ground(self, seen: Observation) -> Failure:
         """Look for a thrust that should have lifted the vehicle long ago."""
-        stuck = _effort(seen)[0] > _SURE_LIFT and seen.estimate.stream.lively
-        strained = self.strained.update(
-            stuck and not seen.applied.guessed, seen.elapsed, rise=_STUCK_TIME
-        )
+        stuck = _effort(seen)[0] > _SURE_LIFT and not seen.applied.guessed
+        strained = self.strained.update(stuck, seen.elapsed, rise=_STUCK_TIME)
         return Failure(None, strained, STUCK if strained.on else "")
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from cbf_safety_filter.multirotor.control.backup import LONGEST_BLIND_BRAKING
 from cbf_safety_filter.multirotor.model.motion import STOPPED, is_stopped
 from cbf_safety_filter.multirotor.supervisor.monitor import Monitor, verdict
 from cbf_safety_filter.multirotor.supervisor.situation import Situation
 from cbf_safety_filter.multirotor.tuning.gains import DESCENT_SPEED
+
+_LONGEST_BRAKING = 2.5
+"""Seconds from the last state after which dead reckoning is worth nothing."""
 
 
 @dataclass(frozen=True)
@@ -44,4 +46,4 @@ class StateMonitor(Monitor):
         motion = now.prediction.motion
         climb, turning = motion.velocity[2], math.hypot(*motion.angular_velocity[:2])
         stopped = is_stopped(motion) and max(turning, climb, -climb - DESCENT_SPEED) < STOPPED
-        return StateMonitor(lost_for, self.stopped or stopped or lost_for > LONGEST_BLIND_BRAKING)
+        return StateMonitor(lost_for, self.stopped or stopped or lost_for > _LONGEST_BRAKING)
