@@ -214,3 +214,13 @@ def test_a_state_that_comes_less_often_than_the_steps_with_no_age_is_no_fault():
         plant.command(result.thrusts)
         assert plant.advance().x < 4.0
         assert not result.faults
+
+
+@pytest.mark.parametrize("kind", ["upside down", "back to front"])
+@pytest.mark.parametrize("seconds", [0.05, 0.2])
+def test_a_flip_in_a_quick_turn_does_not_discredit_the_gyro(kind, seconds):
+    settings = replace(LAB, rate=250.0)
+    flight = dash(faulty(kind, seconds, 0.1), settings, duration=2.0)
+    assert np.abs(flight.motion[25:35, 10:13]).max() > 1.0
+    assert Finding.WRONG_RATES not in flight.faults
+    assert flight.breaches == []

@@ -41,6 +41,8 @@ class Record(NamedTuple):
     """Seconds for which it has been refused, in samples that agree with each other."""
     unfused_for: float = 0.0
     """Seconds for which it has been refused at all."""
+    leapt: bool = False
+    """The refusal began with a step from one pose to the next that no motion explains."""
 
 
 def record(innovation: Vector, variance: Vector) -> Record:

@@ -163,10 +163,8 @@ def _checked_twist(
     pose_before, twist_before = stream.records[2 * index : 2 * index + 2]
     check = stream.twist_checks[index]
     before = stream.sample.angular_velocity if index else stream.sample.velocity
-    if pose.fused:
-        continuous = not pose_before.unfused_for
-    else:
-        continuous = pair.sensor.follows(length(pair.moved), None, span)
+    # Poses that have leapt may be of a flipped body or another one, and so cannot judge a twist.
+    continuous = not pose_before.unfused_for if pose.fused else not pose.leapt
     lasting = check.owed or twist_before.unfused_for > SHORT_WAIT
     spike = (pair.has_leapt or distance(before, pair.given) > pair.sensor.blow) and not lasting
     if spike or before is UNKNOWN or not (continuous and span < LONGEST_SPAN and context.dated):
@@ -213,7 +211,8 @@ def _gated_pose(pair: Pair, twist: Record | None, before: Record, span: float) -
     if sensor.could_reach(pose, twist, rate, span, jumped=jumped):
         return pose
     refused_for = before.refused_for + span if jumped else 0.0
-    return Record(*pose[:3], False, refused_for, before.unfused_for + span)
+    leapt = before.leapt or not sensor.follows(length(pair.moved), None, span)
+    return Record(*pose[:3], False, refused_for, before.unfused_for + span, leapt)
 
 
 def _wait(sample: Motion, position: Record, attitude: Record, context: Context) -> float:
