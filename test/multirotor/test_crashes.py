@@ -9,7 +9,17 @@ from trials import hover, room_of
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import Finding, Mode
-from cbf_safety_filter.sim import Conditions, Motion, Plant, Rammer, Sensor, Tracker, fly
+from cbf_safety_filter.sim import (
+    Conditions,
+    Fade,
+    Motion,
+    Plant,
+    Rammer,
+    Sensor,
+    StateFault,
+    Tracker,
+    fly,
+)
 from cbf_safety_filter.sim.fleet import box
 
 OUTPUTS = pytest.mark.parametrize("output", ["rotors", "rates"])
@@ -111,6 +121,22 @@ def test_a_vehicle_that_is_tied_down_idles_and_may_try_again_once_its_pilot_has(
     assert_idle_and_named(X500, results[:300], 1.7)
     assert Finding.NO_LIFT not in results[-1][1].faults
     assert list(results[560][1].thrusts) == hard
+
+
+@pytest.mark.parametrize("poses_alone", [False, True])
+def test_a_kill_switch_is_named_and_a_blow_from_above_is_not(poses_alone):
+    fault = StateFault("poses alone") if poses_alone else None
+    start, hold = Motion.level(0, 0, 3.0), Tracker(X500, [(0, 0, 3.0)])
+
+    def blow(time, motion):
+        return motion._replace(vz=motion.vz - 0.25) if 1.0 <= time < 1.08 else None
+
+    struck = flown(X500, start, hold, blow, 2.0, in_the_lab(X500, state_fault=fault))
+    assert not any(Finding.NO_LIFT in result.faults for _, result in struck)
+    dead = in_the_lab(X500, state_fault=fault, fade=Fade(1.0, 0.0, 1.0))
+    killed = flown(X500, start, hold, lambda *_: None, 4.0, dead)
+    assert "kill switch" in killed[160][1].faults[Finding.NO_LIFT]
+    assert_idle_and_named(X500, killed, 2.8)
 
 
 def test_the_autopilots_land_detector_is_heard_only_of_a_still_vehicle():

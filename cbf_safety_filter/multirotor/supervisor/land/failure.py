@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from cbf_safety_filter.multirotor.estimation import layout as at
 from cbf_safety_filter.multirotor.model.motion import STOPPED, is_sideways, thrust_axis
 from cbf_safety_filter.multirotor.settings import GRAVITY
 from cbf_safety_filter.multirotor.supervisor.hysteresis import OFF, Hysteresis
@@ -38,6 +39,7 @@ class Failure(NamedTuple):
     fall: Fall | None = None
     strained: Hysteresis = OFF
     cause: str = ""
+    spans: int = 0
 
     def in_the_air(self, seen: Observation, *, has_fallen: bool) -> Failure:
         """Look for a fall against the thrust, and for a rest that no flight could keep up."""
@@ -45,10 +47,9 @@ class Failure(NamedTuple):
             return Failure()
         motion, (lift, strain) = seen.motion, _effort(seen)
         upright = thrust_axis(motion.orientation)[2]
-        fall = Fall.follow(self.fall, seen, GRAVITY) if lift * upright > _SOME_LIFT else None
-        lasted = fall.duration - seen.estimate.age if fall else 0.0
-        if lasted > _FALLING_TIME + seen.signs.response_time:
-            return Failure(fall, OFF, FELL)
+        fall, spans = self._falling(seen) if lift * upright > _SOME_LIFT else (None, 0)
+        if spans > 1:
+            return Failure(fall, OFF, FELL, spans)
         cause = ""
         if math.hypot(*motion.velocity) < STOPPED + seen.signs.still_speed:
             if upright < seen.tuned.tuning.least_upright:
@@ -56,7 +57,19 @@ class Failure(NamedTuple):
             elif seen.signs.is_still(motion) and (has_fallen or _is_held(seen, strain)):
                 cause = CAUGHT
         strained = self.strained.update(bool(cause), seen.elapsed, rise=_STILL_TIME)
-        return Failure(fall, strained, cause if strained.on else "")
+        return Failure(fall, strained, cause if strained.on else "", spans)
+
+    def _falling(self, seen: Observation) -> tuple[Fall | None, int]:
+        """A fall must keep its pace in two spans, since a blow can carry it through one."""
+        variance = seen.estimate.gaussian.covariance.item(at.VELOCITY + 2, at.VELOCITY + 2)
+        if variance > seen.signs.still_speed**2:
+            return None, 0
+        fall = Fall.follow(self.fall, seen, GRAVITY)
+        if self.fall is None or fall.first_sink != self.fall.first_sink:
+            return fall, 0
+        if fall.duration - seen.estimate.age < 0.5 * (_FALLING_TIME + seen.signs.response_time):
+            return fall, self.spans
+        return Fall.follow(None, seen, GRAVITY), self.spans + 1
 
     def unbelieved(self, seen: Observation, ground: float) -> Failure:
         """Look for a wreck in samples that the estimator refuses, since it missed the tumble."""
