@@ -41,7 +41,8 @@ class SafetyFilter:
     With numba, the first one in a process also loads the compiled step, or compiles it.
     """
 
-    _table: Sequence[Rule] = TABLE
+    table: Sequence[Rule] = TABLE
+    """The supervisor's. It is no part of the public interface."""
 
     def __init__(self, settings: Settings) -> None:
         self._parameters = parameters = Parameters(settings)
@@ -90,7 +91,7 @@ class SafetyFilter:
         """Forget the flight. With None, the next state decides whether the vehicle is flying."""
         parameters, self._projector.wait = self._parameters, 0.0
         idling = Applied(parameters.airframe.idle)
-        supervisor = Supervisor.initial(self._table, on_ground)
+        supervisor = Supervisor.initial(self.table, on_ground)
         self._state = FilterState(supervisor, parameters.estimator.initial(), idling)
         self._obstacles: Sequence[Obstacle] = ()
 
@@ -174,7 +175,7 @@ class SafetyFilter:
         ``previous`` is never changed.
         """
         state = carry_over(previous._state, previous._parameters, self._parameters)
-        self._state = state._replace(supervisor=state.supervisor._replace(table=self._table))
+        self._state = state._replace(supervisor=state.supervisor._replace(table=self.table))
 
     def margins(self, *, best_effort: bool = False) -> dict[str, float]:
         """Return how far the last state was from each limit. Negative is beyond it.

@@ -33,7 +33,7 @@ APART_S = 0.5
 class Watcher(SafetyFilter):
     """Takes the vehicle to have flown the nominal command, and never begins a landing."""
 
-    _table = tuple(
+    table = tuple(
         rule
         for rule in TABLE
         if rule.mode is not Mode.LANDING or CommandMonitor.absent in rule.when

@@ -54,7 +54,7 @@ def _decide(table: Sequence[Rule], each: Iterable[Monitor]) -> Supervisor:
         table,
         monitors,
         next(rule.mode for rule in rules if rule.mode),
-        next(rule.controller for rule in rules if rule.controller),
+        rules[0].controller,
         next(rule.constraints for rule in rules if rule.constraints),
         any(rule.mode is Mode.LANDING for rule in rules),
     )

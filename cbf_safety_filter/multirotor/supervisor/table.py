@@ -1,8 +1,8 @@
 """The supervisor's table. It alone decides the mode, whose command is flown, and what holds.
 
-A row applies if all of its verdicts hold. Each of the three columns is read from the first row
-that applies and does not leave it blank. The rows above the gap cover every vehicle that stands,
-so no row under it can start a rotor.
+A row applies if all of its verdicts hold. The first row that applies decides, and whatever it
+leaves blank is read from the next. The rows above the gap cover every vehicle that stands, so no
+row under it can start a rotor.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class Rule(NamedTuple):
 
     when: Sequence[verdict]
     mode: Mode | None
-    controller: fly.Controller | None
+    controller: fly.Controller
     constraints: Keep | None
 
 
@@ -65,7 +65,7 @@ TABLE = (
     Rule([Upset.braking],                        Mode.RECOVERY, fly.brake,      Keep.ALL),
     Rule([Thrust.overloaded],                    Mode.RECOVERY, fly.brake,      Keep.ALL),
     Rule([Command.absent],                       Mode.FLIGHT,   fly.hover,      Keep.ALL),
-    Rule([State.unsure],                         Mode.FLIGHT,   fly.hover,      Keep.ALL),
+    Rule([State.guessing],                       Mode.FLIGHT,   fly.hover,      Keep.ALL),
     Rule([],                                     Mode.FLIGHT,   fly.obey,       Keep.ALL),
 )
 # fmt: on

@@ -19,7 +19,7 @@ class StateMonitor(Monitor):
     lost_for: float | None = None
     """Seconds since the last state, once it is lost in the air."""
     stopped: bool = False
-    guessing: bool = False
+    doubtful: bool = False
 
     @verdict
     def lost(self) -> bool:
@@ -32,15 +32,15 @@ class StateMonitor(Monitor):
         return self.stopped
 
     @verdict
-    def unsure(self) -> bool:
+    def guessing(self) -> bool:
         """A gap has made the pose unsure, and the pilot needed stopping"""
-        return self.guessing
+        return self.doubtful
 
     def update(self, now: Situation) -> StateMonitor:
         if not now.ground.airborne:
             return StateMonitor()
         if not now.lost:
-            return StateMonitor(guessing=not now.passed and now.estimator.is_guessing(now.estimate))
+            return StateMonitor(doubtful=not now.passed and now.estimator.is_guessing(now.estimate))
         first = min(now.estimate.stream.staleness, now.tuned.settings.state_timeout)
         lost_for = (first if self.lost_for is None else self.lost_for) + now.elapsed
         motion = now.prediction.motion
