@@ -1,4 +1,4 @@
-# `make demo`, `make test` and `make bench` each set up what they need, in the venv $(VENV).
+# `make demo`, `make quick`, `make test` and `make bench` each set up what they need, in the venv $(VENV).
 
 PYTHON ?= python3
 
@@ -31,7 +31,7 @@ PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
   "$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null \
     && echo "$$python" && break; done)
 # These take most of the time, and fly code that the other tests fly too.
-LONGEST := test_chain_theorems or test_campaign_slice or test_fair_trial or test_named_faults \
+LONGEST := test_chain_theorems or test_campaign_slice or test_named_faults \
   or test_a_flight_keeps_to_the_room or test_a_tour_of_a_seeded_room
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
@@ -44,13 +44,20 @@ UNCOMPILED := $(patsubst %,test/multirotor/test_%.py,\
 OLDEST_TESTS := $(UNCOMPILED) test/multirotor/test_tuner.py \
   $(addprefix test/,chain cli jit config released room sim start_up)
 
-.PHONY: demo test test-newest test-oldest test-oldest-quietly lint bench campaign
+# `make quick` runs these. They take about a minute with the checkers, once the step is compiled.
+QUICK := $(patsubst %,test/multirotor/test_%.py,\
+  recorded_flights step_contract supervisor mechanisms unasked_start) test/config
+
+.PHONY: demo quick test test-newest test-oldest test-oldest-quietly lint bench campaign
 ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
 endif
 
 demo: $(VENV)/.demo-ready
 	$(BIN)/cbf-safety-filter demo
+
+quick: lint $(VENV)/.test-ready
+	$(BIN)/python $(PYTEST) $(QUICK)
 
 # Installing and compiling use one core, so the oldest libraries are tested on the others meanwhile.
 test:

@@ -18,62 +18,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import shapely
 
 from cbf_safety_filter import ConfigError, SafetyFilter, load_config
 from cbf_safety_filter.analysis.report import table
-from cbf_safety_filter.room import Room
 from cbf_safety_filter.shipped import shipped_file
-
-SPACE = {"floor": 0.5, "ceiling": 3.5, "clearance": 0.39}
-SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
-
-
-def circle(count: int) -> np.ndarray:
-    angles = np.linspace(0.0, 2 * math.pi, count, endpoint=False)
-    return np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def rotunda(vertices: int) -> Room:
-    """A round room with a round pillar: more vertices only draw it more finely."""
-    ring = circle(vertices // 2)
-    return Room.from_outline(5.0 * ring, {"pillar": ring}, **SPACE)
-
-
-def pillars(vertices: int) -> Room:
-    """Square pillars about 3 m apart, in a hall that grows with their number."""
-    count = vertices // 4 - 1
-    side = math.ceil(math.sqrt(count))
-    rng = np.random.default_rng(0)
-    places = [3.0 * np.array(divmod(i, side)) + rng.uniform(2.6, 3.4, 2) for i in range(count)]
-    obstacles = {f"p{i}": place + 0.3 * SQUARE for i, place in enumerate(places)}
-    return Room.from_outline(1.5 * (side + 1) * (SQUARE + 1), obstacles, **SPACE)
-
-
-def jagged(vertices: int) -> Room:
-    """A ring of random spikes, up to 8 m deep, with a vertex for each half metre of its girth."""
-    radii = vertices / (4 * math.pi) + np.random.default_rng(0).uniform(-4.0, 4.0, (vertices, 1))
-    return Room.from_outline(radii * circle(vertices), **SPACE)
-
-
-def zigzag(vertices: int) -> Room:
-    """A winding corridor 2 m wide, of hand-made clusters that only touch."""
-    leg = np.array([(0, 0), (4, 3), (4, 5.5), (0, 2.5)])
-    legs = {
-        f"c{i}": leg * (1, -1 if i % 2 else 1) + (4 * i, 5.5 * (i % 2))
-        for i in range(vertices // 4)
-    }
-    return Room.from_clusters(legs, **SPACE)
-
-
-def scanned(vertices: int) -> Room:
-    """A 12 m by 8 m outline with 3 cm of jitter."""
-    shares = np.arange(vertices) / vertices
-    points = shapely.get_coordinates(
-        shapely.box(-6, -4, 6, 4).exterior.interpolate(shares, normalized=True)
-    )
-    shifts = np.random.default_rng(0).uniform(-0.03, 0.03, vertices)
-    return Room.from_outline(points * (1.0 + shifts / np.hypot(*points.T))[:, None], **SPACE)
+from cbf_safety_filter.sim.studies.large_rooms import (
+    circle,
+    jagged,
+    pillars,
+    rotunda,
+    scanned,
+    zigzag,
+)
 
 
 def measure(build, vertices: int) -> tuple[float, float, int, float]:

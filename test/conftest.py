@@ -1,13 +1,8 @@
 """The environment of every test, and of the processes that tests start."""
 
 import os
-import sys
-from pathlib import Path
 
 import pytest
-
-# CI flies small slices of the benchmarks' campaigns. Ubuntu 22.04's pytest has no `pythonpath`.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "benchmarks"))
 
 # The matrices are tiny and the tests run side by side, so BLAS threads only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -111,7 +111,8 @@ def filter_digest(tree: Path) -> str:
 def simulator_digest() -> str:
     """Return a name for the code that makes and judges the flights."""
     own = (BENCHMARKS / n for n in ("fair_trial/groups.py", "fair_trial/records.py"))
-    paths = [*sorted((ROOT / _PACKAGE / "sim").rglob("*.py")), *own]
+    sim = (p for p in (ROOT / _PACKAGE / "sim").rglob("*.py") if p.parent.name != "studies")
+    paths = [*sorted(sim), *own]
     return hashlib.sha256("".join(map(_bare_code, paths)).encode()).hexdigest()[:12]
 
 

@@ -14,14 +14,11 @@ import numpy as np
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.analysis.report import table
-from cbf_safety_filter.multirotor.barriers.conditions import conditions
-from cbf_safety_filter.multirotor.barriers.projection import Projector
-from cbf_safety_filter.multirotor.barriers.recursion import evaluate
-from cbf_safety_filter.qp.solver import UNBOUNDED
+from cbf_safety_filter.qp.solver import UNBOUNDED, Solver
 from cbf_safety_filter.qp.workspace import Programme, Workspace
 from cbf_safety_filter.room import Room
+from cbf_safety_filter.sim.studies.large_rooms import SPACE, circle, pillars, zigzag
 
-from ..rooms import SPACE, circle, pillars, zigzag
 from .flights import hourglass, record, thrusts_of
 from .peers import PEERS
 from .replay import replay
@@ -74,20 +71,13 @@ def step() -> list[Target]:
 def floor() -> list[Target]:
     """The solvers alone, on the programmes of those flights in their order."""
     settings, flights = hourglass()
-    calls, solve, finished = [], Workspace.solve, Projector._finished
-
-    def keep(projector, cluster, request, tried):
-        table = projector._clusters.tables[cluster]
-        _, offsets = evaluate(table.barriers, request.chains.states)
-        if programme := conditions(projector._model, table.inputs, offsets, request)[1]:
-            calls.append((projector.strict, programme, cluster))
-        return finished(projector, cluster, request, tried)
-
+    solve = Workspace.solve
     with (
-        patch.object(Projector, "_finished", keep),
-        patch.object(Workspace, "search", autospec=True, side_effect=Workspace.search) as by_osqp,
+        patch.object(Workspace, "solve", autospec=True, side_effect=solve) as solved,
+        patch.object(Solver, "solve", autospec=True, side_effect=Solver.solve) as by_osqp,
     ):
         thrusts_of(settings, flights)
+    calls = [call.args for call in solved.call_args_list if not call.kwargs]
     contenders = {
         _OURS: replay(settings, flights),
         "The last active set, then OSQP": (("one QP", *timed(solve, *c)[1:]) for c in cycle(calls)),

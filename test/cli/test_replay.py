@@ -11,7 +11,6 @@ import pytest
 
 pytest.importorskip("rosbags", reason="needs the replay extra")
 
-from logs import write_bag, write_ulog
 from PIL import Image
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -20,6 +19,7 @@ from cbf_safety_filter import SafetyFilter, cli, load_config
 from cbf_safety_filter.analysis.logs import bag, ulog
 from cbf_safety_filter.shipped import shipped_file
 from cbf_safety_filter.sim import Conditions, Motion, Rammer, Tracker, Trimmed, fly
+from cbf_safety_filter.sim.studies.log_files import write_bag, write_ulog
 
 TEXT = shipped_file("config/x500.yaml").read_text().replace("rate: 250.0", "rate: 100.0")
 X500 = replace(load_config(shipped_file("config/x500.yaml")), rate=100.0)

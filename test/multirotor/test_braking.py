@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from braking import FIELD, circle, dash, figure_of_eight, follow, noise_of, passed_share, vehicles
 from trials import x500
 
 from cbf_safety_filter import SafetyFilter, State, Status
@@ -13,6 +12,16 @@ from cbf_safety_filter.multirotor.barriers.constraints.walls import capped_walls
 from cbf_safety_filter.multirotor.barriers.recursion import evaluate
 from cbf_safety_filter.multirotor.model.chains import ONE, STATE_COUNT, TILT_OFFSET
 from cbf_safety_filter.sim.fleet import box, shipped
+from cbf_safety_filter.sim.studies.braking import (
+    FIELD,
+    circle,
+    dash,
+    figure_of_eight,
+    follow,
+    noise_of,
+    passed_share,
+    vehicles,
+)
 
 VEHICLES = vehicles()
 SHIPPED = ["x500", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]

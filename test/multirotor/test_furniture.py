@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from furnished import attacked, furnished_case, toured
 from lab import LAB, NOISY
 from trials import filtered
 
@@ -15,6 +14,7 @@ from cbf_safety_filter.room import Room
 from cbf_safety_filter.sim import Legs, Motion, Rammer, Tracker, fly
 from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.fleet import box
+from cbf_safety_filter.sim.studies.furniture import attacked, furnished_case, toured
 
 BENCH, BEAM = (-math.inf, 0.9), (2.0, 2.3)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from crowds import SCENES
 from lab import LAB, NOISY
 from trials import hover
 
@@ -17,6 +16,7 @@ from cbf_safety_filter.sim import Motion, Plant, Rammer, Sensor, Tracker
 from cbf_safety_filter.sim.campaign.melee import fly_melee
 from cbf_safety_filter.sim.fleet import box
 from cbf_safety_filter.sim.loop import Loop
+from cbf_safety_filter.sim.studies.crowds import SCENES
 from cbf_safety_filter.sim.traffic import fly_together
 from cbf_safety_filter.sim.walkers import Walker
 

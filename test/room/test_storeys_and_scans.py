@@ -6,12 +6,12 @@ import random
 import numpy as np
 import pytest
 import shapely
-from rooms import scanned
 
 from cbf_safety_filter import ConfigError
 from cbf_safety_filter.room import Room, storeys
 from cbf_safety_filter.room.thinning import simplified
 from cbf_safety_filter.sim.fleet import box
+from cbf_safety_filter.sim.studies.large_rooms import scanned
 
 
 def cluttered(seed):

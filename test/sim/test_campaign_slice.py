@@ -1,12 +1,8 @@
-"""A small seeded slice of the benchmarks' hostile campaign, and the hard flights."""
-
-from functools import partial
+"""A small seeded slice of the hostile campaign, and the hard flights."""
 
 import numpy as np
 import pytest
-from baseline import TUNED
 from hard_flights import OPEN, REQUIRED, hard_trial
-from linear_cbf import LinearCbf
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.sim import Conditions, Plant, Sensor
@@ -37,22 +33,15 @@ def test_a_flight_that_is_not_yet_required_can_be_read(name):
     assert hard_trial(name).conditions.state_fault is None
 
 
-@pytest.mark.parametrize("make_filter", [SafetyFilter, partial(LinearCbf, gains=TUNED)])
-def test_the_searchers_trials_leave_the_real_flight_alone(hourglass, make_filter):
+def test_the_searchers_trials_leave_the_real_flight_alone(hourglass):
     attack = Attack(seed=3, duration=1.0, scale=0.0)
     assert attack.pilot == "search"
-    searched = attack.fly(hourglass, make_filter)
+    searched = attack.fly(hourglass, SafetyFilter)
     commands = iter(searched.nominal.tolist())
     plant, sensor = Plant(hourglass, random_start(hourglass.room, 3)), Sensor(Conditions(), 250.0)
-    safety = make_filter(hourglass)
+    safety = SafetyFilter(hourglass)
     replayed = close_loop(hourglass, plant, sensor, lambda *_: next(commands), safety, 1.0)
     assert np.abs(replayed.motion - searched.motion).max() < 1e-3
-
-
-def test_the_baseline_is_a_working_filter(x500):
-    attack = Attack(seed=0, duration=4.0, scale=0.0)
-    assert attack.fly(x500, None).breaches
-    assert attack.fly(x500, partial(LinearCbf, gains=TUNED)).breaches == []
 
 
 @pytest.mark.parametrize("seed", range(16, 32))

@@ -7,13 +7,17 @@ import pytest
 
 pytest.importorskip("rotorpy", reason="RotorPy comes with the test extra")
 
-from rotorpy_flights import VEHICLES, RotorPyBody, fly_rotorpy, rotorpy_data
-
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.sim import Conditions, Motion, Plant, Sensor
 from cbf_safety_filter.sim.fleet import shipped
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.pilots.levels import Hostile
+from cbf_safety_filter.sim.studies.rotorpy_flights import (
+    VEHICLES,
+    RotorPyBody,
+    fly_rotorpy,
+    rotorpy_data,
+)
 
 EACH_VEHICLE = pytest.mark.parametrize("name", VEHICLES)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from no_harm import fly_pair, is_harmed
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.config import load_config
@@ -15,6 +14,7 @@ from cbf_safety_filter.sim.campaign.attack import Attack
 from cbf_safety_filter.sim.campaign.round_trip import fly_round_trip
 from cbf_safety_filter.sim.judge import Trip, judge
 from cbf_safety_filter.sim.plant.vehicle_faults import with_vehicle_faults
+from cbf_safety_filter.sim.studies.calm_flights import fly_pair, is_harmed
 
 
 @pytest.mark.parametrize("seed", [1, 184])

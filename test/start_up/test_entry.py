@@ -143,7 +143,7 @@ def test_on_the_system_python_the_mend_is_the_readmes(monkeypatch):
         libraries.require_libraries()
     install, export = (line.strip() for line in str(refusal.value).splitlines()[-2:])
     assert all(f'"{name}~={versions.CORE[name]}"' in install for name in ("osqp", "shapely"))
-    for page in ("README.md", "docs/commands.md"):
+    for page in ("README.md", "docs/install.md"):
         assert f"{install}\n{export}\n" in (ROOT / page).read_text()
 
 
