@@ -39,10 +39,8 @@ def step(
     answer = constrain(parameters, projector, now, supervisor, wanted)
 
     # Word the answer for the vehicle, and remember what the next step needs.
-    thrusts, (status, active) = (
-        answer.thrusts,
-        status_of(parameters, now, supervisor, wanted, answer),
-    )
+    thrusts = answer.thrusts
+    status, active = status_of(parameters, now, supervisor, wanted, answer)
     rates = parameters.cascade.to_rates(cascade, now.prediction, thrusts, airborne=ground.airborne)
     found = {**now.findings, **supervisor.findings(), **answer.findings}
     after = FilterState(
