@@ -54,9 +54,10 @@ _LEAST_LEAN = 0.15 * GRAVITY
 """The x3 that is asked for however little lift is left. It costs 1% of that, and holds a wind."""
 _LEAST_LOAD = 0.3
 """The share of the weight that the rotors give when upside down, so that they can still turn it."""
-_BLIND_SHORTFALL, _BLIND_HOLD_TIME = 0.08, 1.0
-"""The share of the weight that a blind descent leaves uncarried. Most gaps end within these
-seconds of the last state, so until then it carries all of the weight."""
+_BLIND_SHORTFALL = 0.08
+"""The share of the weight that a blind descent leaves uncarried."""
+_BLIND_HOLD_TIME, _HOLD_SHORTFALL = 1.0, 0.01
+"""Most gaps end within this many seconds of the last state, so until then it barely sinks."""
 _TINY = 1e-9
 """A length that has no direction."""
 
@@ -186,7 +187,7 @@ class BackupController:
     def sink(self, prediction: Prediction, lost_for: float) -> Array1:
         """Return thrusts that keep a vehicle with no state from drifting, and let it sink."""
         thrusts = self.track(prediction, (0.0, 0.0, prediction.ahead.velocity[2]))
-        carried = 1.0 - _BLIND_SHORTFALL * (lost_for > _BLIND_HOLD_TIME)
+        carried = 1.0 - (_BLIND_SHORTFALL if lost_for > _BLIND_HOLD_TIME else _HOLD_SHORTFALL)
         return (carried * thrusts).clip(min=prediction.model.low)
 
     def _follow(

@@ -39,8 +39,11 @@ class Fall(NamedTuple):
         return Fall(sink, height, seen.estimate.age)
 
     def is_likely(self, seen: Observation) -> bool:
-        """Whether a vehicle that may well be flying should be caught."""
-        return self._gain(seen) > _LIKELY_GAIN
+        """Whether a vehicle that may well be flying should be caught.
+
+        Once a command has come, a pilot may have cut the motors, and every tick costs height.
+        """
+        return self._gain(seen) > (_LIKELY_GAIN if seen.nominal is None else seen.signs.still_speed)
 
     def is_certain(self, seen: Observation) -> bool:
         """Whether the velocity and the height both show a fall that no hand would give."""
