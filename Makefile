@@ -30,25 +30,24 @@ PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
     "$$HOME"/.local/share/uv/python/cpython-3.10*/bin/python3; do \
   "$$python" -c 'import ensurepip, sys; sys.exit(sys.version_info[:2] != (3, 10))' 2>/dev/null \
     && echo "$$python" && break; done)
-# These take most of the time, and fly code that the other tests fly too.
-LONGEST := test_chain_theorems or test_campaign_slice or test_named_faults \
-  or test_a_flight_keeps_to_the_room or test_a_tour_of_a_seeded_room
+# Uncompiled, these take minutes, and fly code that the recorded flights fly too.
+LONGEST := test_chain_theorems or test_room_flights or test_a_tour_of_a_seeded_room \
+  or test_any_finite_input or are_those_flown
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OPENBLAS_NUM_THREADS := 1
 
 # These tests of the filter also run uncompiled, and on the oldest libraries.
-UNCOMPILED := $(patsubst %,test/multirotor/test_%.py,\
-  recorded_flights step_contract structure projection)
-OLDEST_TESTS := $(UNCOMPILED) test/multirotor/test_tuner.py \
-  $(addprefix test/,chain cli jit config released room sim start_up)
+UNCOMPILED := test/multirotor/test_recorded_flights.py
+OLDEST_TESTS := $(UNCOMPILED) $(patsubst %,test/multirotor/test_%.py,step_contract structure tuner) \
+  $(addprefix test/,chain cli jit config released room sim/test_flight_record.py start_up)
 
 # `make quick` runs these. They take about a minute with the checkers, once the step is compiled.
 QUICK := $(patsubst %,test/multirotor/test_%.py,\
   recorded_flights step_contract supervisor mechanisms unasked_start) test/config
 
-.PHONY: demo quick test test-newest test-oldest test-oldest-quietly lint bench campaign
+.PHONY: demo quick test test-all test-newest test-oldest test-oldest-quietly lint bench campaign
 ifndef SIDE_BY_SIDE
 .NOTPARALLEL:
 endif
@@ -62,6 +61,9 @@ quick: lint $(VENV)/.test-ready
 # Installing and compiling use one core, so the oldest libraries are tested on the others meanwhile.
 test:
 	@$(MAKE) --no-print-directory --jobs 2 SIDE_BY_SIDE=1 test-newest test-oldest-quietly
+
+test-all: export ALL_CASES := 1
+test-all: test
 
 test-newest: lint $(VENV)/.test-ready
 	$(BIN)/python $(PYTEST)

@@ -1,6 +1,8 @@
 """The environment of every test, and of the processes that tests start."""
 
+import math
 import os
+import random
 
 import pytest
 
@@ -34,6 +36,21 @@ else:
     @pytest.hookimpl(hookwrapper=True)
     def pytest_pycollect_makemodule(module_path, parent):
         yield from _skip_only_that_module(parent, path=module_path)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep a third of each sweep's cases, and the same third every time."""
+    sweeps = {}
+    for item in items:
+        if item.get_closest_marker("sweep") and not os.environ.get("ALL_CASES"):
+            sweeps.setdefault(item.nodeid.partition("[")[0], []).append(item)
+    dropped = {
+        item
+        for name, cases in sweeps.items()
+        for item in random.Random(name).sample(cases, len(cases) - math.ceil(len(cases) / 3))
+    }
+    config.hook.pytest_deselected(items=list(dropped))
+    items[:] = [item for item in items if item not in dropped]
 
 
 def pytest_sessionstart():

@@ -131,6 +131,7 @@ def flight_problem(theorem, n):
     return bounds, tune(*bounds, delta=0.6, alpha=1.0, beta=0.8, eta=0.3)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("n", ORDERS)
 @pytest.mark.parametrize("theorem", [1, 2])
 def test_finely_sampled_flights_from_the_edge_stay_in_the_safe_set(theorem, n):
@@ -152,6 +153,7 @@ def test_finely_sampled_flights_from_the_edge_stay_in_the_safe_set(theorem, n):
     assert min(unfiltered) < -0.5
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("n", ORDERS)
 @pytest.mark.parametrize("theorem", [1, 2])
 def test_full_input_drives_the_chain_to_its_bound_and_no_further(theorem, n):

@@ -34,6 +34,7 @@ def climb(settings, trimmed_for, spool_time=0.0):
     return spooled
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("spool_time", [0.0, 0.6])
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_trimmed_pilot_takes_off_as_level_as_without_the_filter(name, spool_time):
@@ -57,6 +58,7 @@ def test_a_trimmed_hover_is_left_alone_by_a_filter_that_starts_in_the_air(name):
     assert filtered(settings, pilot, AIR, 1.0, conditions=true).tilt_deg.max() < 3.0
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("start", [GROUND, AIR], ids=["ground", "air"])
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_pilot_that_has_not_trimmed_is_kept_upright(name, start):

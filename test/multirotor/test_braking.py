@@ -27,6 +27,7 @@ VEHICLES = vehicles()
 SHIPPED = ["x500", "hexarotor", "crazyflie", "hummingbird", "px4_x500", "px4_sih"]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", [*SHIPPED, "x500, 100 Hz", "racer"])
 def test_it_stops_within_twice_the_physical_distance_and_half_a_second(name):
     stop = dash(VEHICLES[name])

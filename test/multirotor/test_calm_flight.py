@@ -14,6 +14,7 @@ def assert_untouched(flight):
     assert np.array_equal(flight.thrusts, flight.nominal)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 @pytest.mark.parametrize("scale", [0.0, 1.0])
 def test_a_calm_flight_passes_bit_for_bit(name, scale):

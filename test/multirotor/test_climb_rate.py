@@ -22,6 +22,7 @@ def limited(settings, limit=1.2):
     return replace(settings, limits=limits, room=TALL)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 @pytest.mark.parametrize("attack", ["up", "down", "random"])
 def test_it_holds_against_a_pilot_who_breaks_it_when_it_is_not_set(name, attack):

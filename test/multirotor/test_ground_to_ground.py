@@ -115,6 +115,7 @@ def test_a_calm_take_off_is_not_altered(name):
     assert (flight.statuses[0], flight.statuses[-1]) == (Status.GROUNDED, Status.PASSED)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(8))
 def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
     settings = x500()

@@ -18,6 +18,7 @@ ROOMS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("rate", [100.0, 250.0])
 @pytest.mark.parametrize("pilot", [Rammer, RandomThrusts])
 @pytest.mark.parametrize("room", ROOMS)
@@ -29,6 +30,7 @@ def test_the_x500_keeps_every_limit_that_it_breaks_unfiltered(room, pilot, rate)
     assert fly(settings, pilot(settings, seed), start, duration=6.0).breaches
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 @pytest.mark.parametrize("height", [-9.0, 9.0])
 def test_ramming_a_sharp_corner_with_a_wrong_model_and_a_tailwind(name, height):

@@ -99,6 +99,7 @@ def test_hard_yawing_on_a_weak_motor_does_not_tip_the_vehicle():
     assert most_twist(Conditions(motor_scales=(0.85, 1, 1, 1))) < 0.4 * most_twist(Conditions())
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pilot", BLIND_PILOTS)
 @pytest.mark.parametrize("seed", range(2))
 def test_a_frame_whose_mass_is_far_off_centre_keeps_its_tilt_limit(pilot, seed):

@@ -21,6 +21,7 @@ OUTPUTS = pytest.mark.parametrize("settings", [ON_BOARD, LAB], ids=["rates", "ro
 START, WEIGHT, NAN = Motion.level(0, 0, 2), LAB.vehicle.mass * GRAVITY, math.nan
 
 
+@pytest.mark.sweep
 @OUTPUTS
 @pytest.mark.parametrize("level", LEVELS)
 def test_a_calm_pilot_of_any_level_passes_and_flies_as_it_did_without_the_filter(settings, level):
@@ -31,6 +32,7 @@ def test_a_calm_pilot_of_any_level_passes_and_flies_as_it_did_without_the_filter
     assert np.linalg.norm(flight.position - alone.position, axis=1).max() < 0.15
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("gain", "rate"), [(0.7, 50.0), (1.4, 100.0)])
 @pytest.mark.parametrize("level", [*LEVELS, None])
 def test_a_hostile_pilot_of_any_level_breaks_a_limit_only_without_the_filter(level, gain, rate):

@@ -19,6 +19,7 @@ def fastest(flight):
     return np.linalg.norm(flight.velocity, axis=1).max()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 @pytest.mark.parametrize("where", OUTSIDE)
 def test_it_returns_calmly_from_outside_while_the_pilot_pushes_outward(name, where):

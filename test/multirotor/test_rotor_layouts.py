@@ -27,6 +27,7 @@ def settings_of(layout, seed):
     return config_from_parameters({**HEXA.parameters, "rate": 100.0, **changes})
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pilot", [Rammer, RandomThrusts])
 @pytest.mark.parametrize(("layout", "seed"), CASES)
 def test_it_keeps_every_limit_that_it_breaks_unfiltered(layout, seed, pilot):
@@ -37,6 +38,7 @@ def test_it_keeps_every_limit_that_it_breaks_unfiltered(layout, seed, pilot):
     assert fly(settings, pilot(settings, seed), start, duration=5.0).breaches
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("layout", "seed"), CASES)
 def test_it_takes_off_untouched_and_lands_softly(layout, seed):
     settings = settings_of(layout, seed)

@@ -69,6 +69,7 @@ def numbers_after(key, cause):
     return [float(each) for each in listed[1].split(",")]
 
 
+@pytest.mark.sweep
 @OUTPUTS
 @HOSTILE
 @pytest.mark.parametrize(
@@ -147,6 +148,7 @@ def test_a_vehicle_that_cannot_keep_up_with_its_gains_gets_gentler_ones(truth):
     assert resting_distance(X500, guessed(*truth), 3.0) > 1.5 * resting_distance(X500, NOISY, 3.0)
 
 
+@pytest.mark.sweep
 @OUTPUTS
 @pytest.mark.parametrize("settings", [X500, SMALL], ids=["x500", "small"])
 @pytest.mark.parametrize(("time", "rotor"), [(1.2, 0), (1.7, 1), (2.1, 2)])

@@ -60,16 +60,19 @@ def follow(course, speed, acceleration):
     return flight
 
 
+@pytest.mark.sweep
 def test_a_brisk_tracker_reaches_every_waypoint(course):
     assert follow(course, 3.0, 4.0).speed.max() > 1.5
 
 
+@pytest.mark.sweep
 def test_a_gentle_flight_across_the_seams_is_not_altered(course):
     flight = follow(course, 1.0, 1.0)
     assert set(flight.status_counts) == {Status.PASSED}
     assert np.array_equal(flight.thrusts, flight.nominal)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pilot", [Rammer, RandomThrusts])
 def test_a_hostile_pilot_crosses_no_true_wall(course, pilot):
     settings, start, _ = course

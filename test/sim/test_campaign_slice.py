@@ -12,6 +12,7 @@ from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.scenarios import random_start
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(12))
 def test_a_hostile_flight_breaks_a_limit_only_without_the_filter(seed):
     settings = draw_case(seed)[2]
@@ -19,6 +20,7 @@ def test_a_hostile_flight_breaks_a_limit_only_without_the_filter(seed):
     assert Attack(seed, 4.0).fly(settings, None).breaches
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", REQUIRED)
 def test_a_hard_flight_keeps_the_limits(name):
     trial = hard_trial(name)
@@ -44,6 +46,7 @@ def test_the_searchers_trials_leave_the_real_flight_alone(hourglass):
     assert np.abs(replayed.motion - searched.motion).max() < 1e-3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(16, 32))
 def test_a_hostile_flight_at_any_level_through_an_autopilot_keeps_the_limits(seed):
     settings = draw_case(seed, output="rates")[2]

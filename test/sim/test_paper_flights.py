@@ -43,6 +43,7 @@ def test_the_tracker_settles_on_any_set_point():
     assert state[[0, 1, 2, 5]] == pytest.approx(wanted, abs=1e-6)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", NAMED)
 def test_a_flight_keeps_to_the_room_and_the_limits_only_when_filtered(name):
     trace = flown(NAMED[name])

@@ -55,6 +55,7 @@ def test_without_aerodynamics_our_plant_moves_as_rotorpy_does(name):
     assert ours.motion[10:] == pytest.approx(theirs.motion[10:], abs=0.05)
 
 
+@pytest.mark.sweep
 @EACH_VEHICLE
 @pytest.mark.parametrize("seed", [0, 1], ids=["ram", "random"])
 def test_hostile_pilots_break_a_limit_only_without_the_filter(name, seed):

@@ -41,6 +41,7 @@ def test_a_narrow_vehicle_is_not_rolled_over_one_foot_as_it_lands_in_a_wind():
     assert flight.breaches == []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("heights", "last_speed", "came_to_rest", "broken"),
     [
