@@ -32,7 +32,8 @@ PYTHON310 ?= $(shell for python in $(PYTHON) python3.10 /usr/bin/python3 \
     && echo "$$python" && break; done)
 # Uncompiled, these take minutes, and fly code that the recorded flights fly too.
 LONGEST := test_chain_theorems or test_room_flights or test_a_tour_of_a_seeded_room \
-  or test_any_finite_input or are_those_flown
+  or test_any_finite_input or are_those_flown or test_a_slow_state_rate \
+  or crosses_the_neck or judges_from_when or any_number_of_cores or among_the_listed_traffic
 
 # Inherited from another venv's ROS wheels, this would stop ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE

@@ -39,16 +39,19 @@ else:
 
 
 def pytest_collection_modifyitems(config, items):
-    """Keep a third of each sweep's cases, and the same third every time."""
+    """Drop the long tests, and keep a third of each sweep's cases: the same third every time."""
+    if os.environ.get("ALL_CASES"):
+        return
     sweeps = {}
     for item in items:
-        if item.get_closest_marker("sweep") and not os.environ.get("ALL_CASES"):
+        if item.get_closest_marker("sweep"):
             sweeps.setdefault(item.nodeid.partition("[")[0], []).append(item)
     dropped = {
         item
         for name, cases in sweeps.items()
         for item in random.Random(name).sample(cases, len(cases) - math.ceil(len(cases) / 3))
     }
+    dropped |= {item for item in items if item.get_closest_marker("long")}
     config.hook.pytest_deselected(items=list(dropped))
     items[:] = [item for item in items if item not in dropped]
 

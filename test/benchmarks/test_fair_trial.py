@@ -10,6 +10,7 @@ from fair_trial.groups import GROUPS, draw_trial
 ONE_OF_EACH = [("envelope", 10), ("lying", 1), ("admitted", 10), ("mixed", 1)]
 
 
+@pytest.mark.long
 def test_both_sides_fly_the_same_truth_and_only_once(tmp_path, monkeypatch, capsys):
     try:
         both = [sides.working_tree(tmp_path), sides.commit("bfe3a5a", tmp_path)]

@@ -89,6 +89,7 @@ def flown(fit):
     return walls, np.array(fit.cluster.vertices), gain_schedules, envelope_of(fit.tuning)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", CONFIGS)
 def test_every_shipped_configuration_is_certified(name):
     record = certificates(SafetyFilter(shipped(name)))

@@ -43,6 +43,7 @@ def test_simulate_crosses_the_neck_only_with_the_filter(config, capsys):
     assert float(row(output, "Final distance from the goal")[1].split()[0]) < 0.05
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["x500", "hourglass", "crazyflie", "lab"])
 def test_simulate_with_no_options_shows_a_crash_and_the_filter_stopping_it(name, capsys):
     assert main(["simulate", str(path := shipped_file(f"config/{name}.yaml"))]) == 0
@@ -96,6 +97,7 @@ def test_stress_gives_one_answer_on_any_number_of_cores(config, capsys):
     assert "No limit was broken" in outputs[0]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("seed", "scale", "status"), [(3, 1, 0), (12, 1, 0), (0, 30, 1)])
 def test_the_command_that_stress_prints_replays_its_flight(config, capsys, seed, scale, status):
     options = f"--flights 1 --duration 1.5 --seed {seed} --scale {scale}".split()

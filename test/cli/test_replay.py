@@ -81,6 +81,7 @@ def values(record):
     return {key.rpartition(".")[2]: each["value"] for key, each in record["suggestions"].items()}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

@@ -61,6 +61,7 @@ def test_noise_the_size_of_a_gps_is_averaged_and_a_reset_is_followed_at_once():
     assert safety.margins()["wall_m"] == pytest.approx(expected, abs=0.2 * noise)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("path", [circle, figure_of_eight])
 @pytest.mark.parametrize("rate", [100.0, 250.0])
 def test_an_agile_flight_inside_the_limits_passes(path, rate):

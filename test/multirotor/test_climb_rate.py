@@ -45,6 +45,7 @@ def test_a_calm_climb_passes():
     assert set(flight.statuses) == {Status.PASSED}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 def test_the_least_limit_that_is_advised_still_lands_softly(name):
     with pytest.raises(ConfigError, match=r"limits\.climb_rate is 0\.3") as refusal:

@@ -101,6 +101,7 @@ def test_a_take_off_beside_a_bench_keeps_off_its_side():
     assert 0.0 <= flight.margins["wall_m"] < 0.3
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("span", [BENCH, BEAM, (-math.inf, 0.05)])
 @pytest.mark.parametrize("x", [0.0, 1.1])
 def test_any_other_landing_moves_clear_first(span, x):
@@ -111,6 +112,7 @@ def test_any_other_landing_moves_clear_first(span, x):
     assert safety.mode is Mode.LANDED
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("x", [-2.4, -1.9, -1.6])
 def test_a_landing_at_speed_does_not_sink_into_what_it_coasts_over(x):
     settings, start = around(BEAM), Motion.level(x, 0, 2.8)._replace(vx=2.5)
@@ -156,11 +158,13 @@ def test_a_room_with_no_headroom_is_refused():
         SafetyFilter(around((-math.inf, 3.05), footprint=(9, 9)))
 
 
+@pytest.mark.long
 def test_a_tour_of_a_seeded_room_reaches_every_goal():
     miss, passed, breaches = toured(1)
     assert (miss < 0.1, passed > 0.99, breaches) == (True, True, [])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", [0, 4, 7, 12])
 def test_a_hostile_flight_touches_furniture_only_without_the_filter(seed):
     assert attacked(4.0, seed).breaches == []

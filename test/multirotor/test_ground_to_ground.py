@@ -107,6 +107,7 @@ def test_cutting_the_motors_from_the_first_tick_in_the_air_is_caught(name):
     assert Status.GROUNDED not in flight.statuses
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 def test_a_calm_take_off_is_not_altered(name):
     settings = VEHICLES[name]
@@ -133,6 +134,7 @@ def test_tilt_and_walls_are_guarded_in_a_hostile_take_off(seed):
     assert set(fly(settings, pilot(), start, duration=5.0).breaches) > {"floor_m"}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 def test_once_above_the_floor_it_is_held_there(name):
     settings = VEHICLES[name]
@@ -143,6 +145,7 @@ def test_once_above_the_floor_it_is_held_there(name):
     assert flight.since(4.5).breaches == []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 def test_it_lands_softly_and_stays_down_whatever_the_pilot_sends(name):
     settings = VEHICLES[name]

@@ -104,6 +104,7 @@ def test_a_bad_command_gives_a_hover_and_is_named(settings, words):
     assert result.thrusts.sum() == pytest.approx(WEIGHT, rel=0.02)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("level", LEVELS)
 def test_it_takes_off_and_lands_through_an_autopilot(level):
     conditions = replace(NOISY, legs=Legs(half_width=0.15, height=0.2), motor_scales=(0.9, 1, 1, 1))

@@ -110,6 +110,7 @@ def test_an_old_state_of_a_moving_vehicle_starts_no_rotor():
     assert list(SafetyFilter(X500).step(state, None, age=30).thrusts) == idle(X500)
 
 
+@pytest.mark.sweep
 @OUTPUTS
 @pytest.mark.parametrize("seed", range(6))
 def test_its_calls_in_any_order_keep_a_flying_vehicle_inside_and_upright(seed, output):

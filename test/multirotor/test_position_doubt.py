@@ -28,6 +28,7 @@ def pushed(goal, change, duration=6.0, start=(0, 0, 2)):
     return fly(LAB, pilot, Motion.level(*start), duration=duration, safety=safety, conditions=NOISY)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("goal", "key", "std"),
     [
@@ -54,6 +55,7 @@ def test_a_bias_that_leaves_nowhere_to_fly_is_refused():
         SafetyFilter(replace(LAB, uncertainty=Uncertainty(position_bias=2.0)))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wandering_estimate_keeps_the_true_vehicle_inside_only_if_it_gives_its_doubt(seed):
     def flight(safety):
@@ -83,6 +85,7 @@ def test_a_doubt_that_grows_moves_the_vehicle_calmly_away():
     assert flight.margin_history["wall_m"][-1] > 0.9
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("std", [(2.0, 0.0, 0.0), (0.0, 0.0, 0.6), (50.0, 50.0, 50.0)])
 def test_when_the_doubt_leaves_no_room_it_says_so_lands_and_stays_down(std):
     flight = pushed((30, 0, 2), lambda time, _: {"position_std": std if time > 1 else None}, 14.0)

@@ -21,6 +21,7 @@ def exact(programme, ease=0.0):
     return answer if flag > 0 else None
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", ["x500", "10 kg, weak"])
 @pytest.mark.parametrize("osqp_alone", [False, True])
 def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(

@@ -46,6 +46,7 @@ def test_a_gust_through_the_wall_ends_back_inside():
     assert flight.since(5.0).breaches == []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("error", [(-0.1, 0, 0), (-0.6, 0, 0), (0, 0, 0.3), (0, 0, -0.6)])
 def test_an_estimator_jump_to_the_edge_or_past_it_gives_no_thrust_spike(error):
     settings = x500()
@@ -76,6 +77,7 @@ def test_a_start_above_the_speed_limit_is_slowed_within_the_tilt_limit():
     assert flight.since(1.5).breaches == []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", VEHICLES)
 def test_without_a_command_it_brakes_to_a_hover_and_then_resumes(name):
     settings = VEHICLES[name]

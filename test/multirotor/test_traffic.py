@@ -45,6 +45,7 @@ def told_of(obstacles_at, pilot, start, duration, safety=None):
     return flying.flight()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("scene", ["hover", "chased", "pursues"])
 def test_a_column_is_touched_only_without_the_filter(scene):
     (flight,), (unfiltered,) = SCENES[scene](2), SCENES[scene](2, None)

@@ -25,6 +25,7 @@ def run(flight):
     return np.hypot(*flight.position[:, :2].T).max()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", LAB)
 @pytest.mark.parametrize(
     ("told", "more_height"), [(False, 0.0), (None, 0.7)], ids=["flying", "seen to fall"]

@@ -45,7 +45,7 @@ def test_the_example_stays_in_the_room_only_when_filtered(nodes, probe, tmp_path
     assert bool(breaches(nodes, probe, tmp_path, "controller_node", {}, output)) != bool(output)
 
 
-@pytest.mark.sweep
+@pytest.mark.long
 @pytest.mark.parametrize("output", ["rates", None])
 @pytest.mark.parametrize("level", ["rates", "attitude", "velocity", "pose"])
 def test_so_does_the_example_of_each_other_kind(nodes, probe, tmp_path, level, output):

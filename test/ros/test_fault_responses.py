@@ -28,6 +28,7 @@ def test_the_rammer_of_these_tests_leaves_the_room_without_the_filter():
     assert not bench.stayed_inside()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("nominal", "fault", "cause"),
     [
@@ -138,6 +139,7 @@ def test_a_landing_that_ends_blind_stays_down_when_the_state_returns():
     assert bench.plant.on_ground
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seconds", [1.0, 4.3, 8.0], ids=["high", "below the floor", "landed"])
 def test_resume_hands_a_landing_back_to_the_controller(seconds):
     bench = Bench()

@@ -195,6 +195,7 @@ def test_the_demo_nodes_fly_and_take_a_new_parameter(nodes, probe):
     check_the_demo_flies_and_retunes(probe)
 
 
+@pytest.mark.long
 def test_two_vehicles_fly_at_once_and_only_the_one_asked_lands(nodes, probe, environment):
     other = Probe(environment["ROS_DOMAIN_ID"])
     try:
@@ -219,6 +220,7 @@ def test_two_vehicles_fly_at_once_and_only_the_one_asked_lands(nodes, probe, env
         other.close()
 
 
+@pytest.mark.long
 def test_the_nodes_fly_a_hexarotor_and_record_its_six_thrusts(nodes, tmp_path):
     path, namespace = shipped_file("config/hexarotor.yaml"), f"/hexarotor_{os.getpid()}"
     given, record = {"config_file": str(path)}, tmp_path / "flight.npz"

@@ -33,6 +33,7 @@ def test_every_finding_has_its_name_in_the_diagnostics():
     assert {finding.value for finding in Finding} <= {fault.value for fault in Fault}
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("fault", "named"),
     [

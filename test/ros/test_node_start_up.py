@@ -23,6 +23,7 @@ def refusal(nodes, module, parameters, arguments=()):
     return nodes.logs[process].read_text()
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -85,11 +85,13 @@ def answer(executor, environment, tmp_path):
     return run
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("pace", ["timer", "inputs"])
 def test_ticks_that_overrun_hold_nothing_back(answer, pace):
     assert answer(SLOW_TICKS, pace) == 1
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_node_that_is_never_idle_winds_down_and_stops(answer, number):
     assert answer(NEVER_IDLE, str(int(number))) == 3

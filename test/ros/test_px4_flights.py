@@ -259,6 +259,7 @@ def test_the_thrust_is_corrected_for_the_batterys_voltage():
     assert "vehicle.thrust_max" in rig.faults()[Fault.BATTERY]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("reading", [0.0, 3.7, math.nan, 1e4])
 def test_a_voltage_that_cannot_be_true_is_named_and_changes_nothing(reading):
     rig = on_a_battery(15.5, {"px4.thrust_voltage": 16.8})

@@ -32,6 +32,7 @@ def test_the_motors_idle_through_the_spool_up_whatever_the_controller_asks():
     assert rig.px4.plant.motion.z > 1.5
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "changes", [{}, {"vehicle.thrust_min": 0.5}, {"px4.thrust_range": [0.0, 8.5486]}], ids=str
 )
@@ -94,6 +95,7 @@ def test_a_vehicle_that_hovers_at_almost_no_throttle_is_not_taken_to_have_landed
     assert (rig.px4.armed, rig.px4.landed) == (True, False)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("height", [1.2, 3.5])
 @pytest.mark.parametrize("seconds", [1.5, 3.0, 4.5])
 def test_a_vehicle_that_was_killed_in_flight_stays_down_when_the_switch_is_released(
@@ -113,6 +115,7 @@ def test_a_vehicle_that_was_killed_in_flight_stays_down_when_the_switch_is_relea
     assert not rig.px4.armed
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seconds", [0.1, 0.25, 0.35])
 def test_a_kill_that_is_released_in_the_air_does_not_drop_the_vehicle(seconds):
     rig = flying()
@@ -150,6 +153,7 @@ def test_a_vehicle_that_lies_on_its_back_is_idled_and_disarmed(monkeypatch):
     assert not rig.px4.armed
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("mass", [0.8, 1.25])
 @pytest.mark.parametrize("hostile", [Rammer, RandomThrusts])
 def test_no_hostile_flight_on_a_wrong_mass_is_taken_for_a_kill(mass, hostile):

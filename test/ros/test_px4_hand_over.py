@@ -204,6 +204,7 @@ def test_a_dropout_during_a_landing_leaves_px4_to_finish_it(indoors):
     assert (rig.px4.armed, rig.px4.plant.on_ground) == (False, True)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("how", ["release", "interrupt"])
 @pytest.mark.parametrize("hostile", [Rammer, RandomThrusts])
 @pytest.mark.parametrize("seed", range(3))

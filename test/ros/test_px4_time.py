@@ -42,6 +42,7 @@ def test_on_px4s_clock_the_flight_is_the_same_at_any_speed_and_through_pauses():
     assert all(track == tracks[0] for track in tracks)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("rate", [50.0, 100.0, 250.0])
 @pytest.mark.parametrize("speed", [0.25, 1.0])
 def test_on_px4s_clock_the_filter_ticks_at_its_own_rate(rate, speed):
@@ -75,6 +76,7 @@ def test_px4s_clock_is_refused_while_px4_shifts_its_stamps():
     assert "UXRCE_DDS_SYNCT" in rig.call("arm").message
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("sync", SYNC)
 @pytest.mark.parametrize("speed", [0.5, 0.8, 0.93, 1.5])
 def test_on_wall_time_a_clock_of_another_speed_is_named_and_spares_the_velocity(sync, speed):
@@ -122,6 +124,7 @@ def test_a_step_in_the_stamps_is_named_and_changes_neither_age_nor_velocity(step
     assert (rig.px4.mode, rig.breaches()) == (OFFBOARD, [])
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("queued", [None, {"vehicle_odometry"}], ids=["everything", "odometry"])
 @pytest.mark.parametrize(
     ("sync", "carried"), [*((sync, 0.95) for sync in SYNC), (SYNC[0], 0.99), (SYNC[2], 0.99)]

@@ -45,6 +45,7 @@ def test_a_listed_pose_is_kept_from_drawn_and_named_until_it_is_unlisted(nodes, 
     probe.wait(lambda: "margin_obstacle_m" not in probe.report(), send)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("filtered", [True, False])
 def test_four_vehicles_that_ram_one_another_touch_only_without_their_filters(
     nodes, probe, tmp_path, filtered

@@ -56,6 +56,7 @@ def test_the_goal_across_the_neck_is_reached():
     assert flown(NAMED["neck"]).position_m[-1] == pytest.approx(NAMED["neck"].goal_m, abs=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["wall", "corner", "weak"])
 def test_a_goal_outside_ends_at_rest_by_the_nearest_point_of_the_room(name):
     trace, goal = flown(NAMED[name]), Point(NAMED[name].goal_m)
@@ -76,6 +77,7 @@ def run_command(folder):
     return args.run(args)
 
 
+@pytest.mark.long
 def test_the_command_writes_a_plot_and_a_row_for_each_flight(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(flights, "fly_scenario", flown)
     assert run_command(tmp_path / "new") == 0

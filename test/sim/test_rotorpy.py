@@ -63,6 +63,7 @@ def test_hostile_pilots_break_a_limit_only_without_the_filter(name, seed):
     assert fly_rotorpy(name, seed, 4.0).breaches == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("time_constant", [0.005, 0.02])
 def test_under_its_rate_loop_the_true_time_constant_and_a_step_response_are_both_safe(
     time_constant,

@@ -198,6 +198,7 @@ def test_a_node_stopped_while_ros_loads_exits_0(start, name):
     assert (result.returncode, result.stderr) == (0, "")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("node", NODES)
 def test_each_script_runs_its_node(start, node):
     pytest.importorskip("rclpy", reason="needs ROS 2: source it, or install the ros extra")
