@@ -118,13 +118,13 @@ def tune(trials: int) -> Gains:
     return best
 
 
-def column(make_filter: MakeFilter, flights: int, jobs: int | None) -> dict[str, str]:
+def column(make_filter: MakeFilter, seeds: range, jobs: int | None) -> dict[str, str]:
     cells = {}
     for title, scale in (("Exact model", 0.0), ("In the envelope", 1.0)):
-        outcomes = run_seeds(partial(attack, make_filter, scale), range(flights), jobs)
+        outcomes = run_seeds(partial(attack, make_filter, scale), seeds, jobs)
         counts = sum((outcome.status_counts for outcome in outcomes), Counter[Status]())
         broken = sum(bool(outcome.breaches) for outcome in outcomes)
-        cells[f"{title}: flights with a breach"] = f"{broken} of {flights}"
+        cells[f"{title}: flights with a breach"] = f"{broken} of {len(seeds)}"
         cells[f"{title}: infeasible ticks"] = f"{counts[Status.RELAXED] / counts.total():.3%}"
         worst = worst_of(outcomes, "wall_m").margins["wall_m"]
         cells[f"{title}: least wall margin"] = LIMITS["wall_m"].form.format(worst)
@@ -140,14 +140,16 @@ def main(argv: list[str] | None = None) -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--flights", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0, help="the first")
     parser.add_argument("--jobs", type=int, help="processes; by default one a core")
     parser.add_argument("--tune", type=int, nargs="?", const=150, metavar="TRIALS")
     args = parser.parse_args(argv)
     if args.tune:
         print(tune(args.tune))
         return
-    ours = column(SafetyFilter, args.flights, args.jobs)
-    linear = column(partial(LinearCbf, gains=TUNED), args.flights, args.jobs)
+    seeds = range(args.seed, args.seed + args.flights)
+    ours = column(SafetyFilter, seeds, args.jobs)
+    linear = column(partial(LinearCbf, gains=TUNED), seeds, args.jobs)
     print(table([["", "SafetyFilter", "Linear HOCBF"], *([k, ours[k], linear[k]] for k in ours)]))
 
 

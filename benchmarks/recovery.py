@@ -5,9 +5,11 @@ python benchmarks/recovery.py
 
 from __future__ import annotations
 
+import argparse
 import math
 import random
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,10 +26,10 @@ STARTS = {"wall": (5.0, 0.0, 2.0), "corner": (5.0, 5.0, 2.0), "ceiling": (0.0, 0
 FLIGHTS = 40
 
 
-def recover(seed: int) -> tuple[float, float, float]:
+def recover(start: str, seed: int) -> tuple[float, float, float]:
     """Return the time to get inside, the top speed on the way, and the least tilt margin."""
     settings = replace(draw_case(seed, four_rotors=True)[2], room=ROOM)
-    x, y, z = list(STARTS.values())[seed // FLIGHTS]
+    x, y, z = STARTS[start]
     flight = fly(
         settings,
         Rammer(settings, goal=(5.0 * x, 5.0 * y, 5.0 * z - 8.0)),
@@ -44,10 +46,15 @@ def recover(seed: int) -> tuple[float, float, float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0, help="the first")
+    parser.add_argument("--jobs", type=int, help="processes; by default one a core")
+    args = parser.parse_args()
     rows = [["1 m outside", "Flights", "Inside after, s", "Top speed, m/s", "Tilt margin, deg"]]
     for number, name in enumerate(STARTS):
-        seeds = range(number * FLIGHTS, (number + 1) * FLIGHTS)
-        times, speeds, tilts = zip(*run_seeds(recover, seeds, None), strict=True)
+        seeds = range(args.seed + number * FLIGHTS, args.seed + (number + 1) * FLIGHTS)
+        flown = run_seeds(partial(recover, name), seeds, args.jobs)
+        times, speeds, tilts = zip(*flown, strict=True)
         rows.append(
             [name, str(FLIGHTS), *(f"{v:.2f}" for v in (max(times), max(speeds), min(tilts)))]
         )
