@@ -35,7 +35,8 @@ class _TimedFilter(SafetyFilter):
 class _TimedPlant(gymnasium.Env):
     def __init__(self, settings: Settings) -> None:
         self.plant, self.spent_ns = Plant(settings, Motion.level(-3.0, 0.0, 2.0)), 0
-        self.state = self.plant.motion.as_state()
+        self.state, vehicle = self.plant.motion.as_state(), settings.vehicle
+        self.action_space = gymnasium.spaces.Box(0.0, vehicle.thrust_max, (4,), np.float64)
 
     def step(self, action: np.ndarray) -> tuple[None, float, bool, bool, dict[str, Any]]:
         began = perf_counter_ns()

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import gymnasium
@@ -32,6 +33,8 @@ Floats = NDArray[np.float64]
 
 _CONTROL_MODES = {"rotors": ("cmd_motor_thrusts", "cmd_motor_speeds"), "rates": ("cmd_ctbr",)}
 """Those in which RotorPy can be sent each ``output``."""
+_RATE_RANGES = ("max_roll_br", "max_pitch_br", "max_yaw_br")
+"""The environment's attributes that turn an action into body rates, and clip them."""
 
 
 class RotorPySafetyWrapper(VecEnvWrapper):
@@ -86,7 +89,9 @@ class RotorPySafetyWrapper(VecEnvWrapper):
             flying, states = np.flatnonzero(~dones).tolist(), self._states()
             for index in flying:
                 results[index].append(self.filters[index].step(states[index], nominals[index]))
-            observations, gains, ends, said = env.step(self._as_actions([r[-1] for r in results]))
+            latest = [each[-1] for each in results]
+            with _rates_unclipped(env, latest):
+                observations, gains, ends, said = env.step(self._as_actions(latest))
             rewards += np.where(dones, 0.0, gains)
             for index in flying:
                 infos[index] = said[index]
@@ -144,6 +149,24 @@ class RotorPySafetyWrapper(VecEnvWrapper):
 
     def _thrust_coefficients(self) -> Floats:
         return np.asarray(self.venv.quad_params.k_eta.cpu().numpy())
+
+
+@contextmanager
+def _rates_unclipped(env: Any, results: list[Result]) -> Iterator[None]:
+    """Widen each vehicle's range of rates, for one step, until it holds the filter's command.
+
+    The filter asks for a torque through a rate, so a slow rate loop needs rates far past any that a
+    policy may ask for. Clipped, they would take away the torque that the vehicle brakes with.
+    """
+    ranges = {name: getattr(env, name) for name in _RATE_RANGES}
+    sizes = np.abs([each.rates.angular_velocity if each.rates else (0.0,) * 3 for each in results])
+    try:
+        for (name, usual), needed in zip(ranges.items(), sizes.T, strict=True):
+            setattr(env, name, np.maximum(usual, needed))
+        yield
+    finally:
+        for name, usual in ranges.items():
+            setattr(env, name, usual)
 
 
 def _check(env: Any, settings: Settings) -> None:

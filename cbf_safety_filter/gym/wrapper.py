@@ -40,6 +40,8 @@ _CLIMB, _LONGEST_TAKE_OFF = Setpoint(velocity=(0.0, 0.0, 1.0)), 10.0
 """The command with which ``take_off`` climbs, and the seconds after which it gives up."""
 _PERIODS = ("CTRL_TIMESTEP", "t_step", "dt")
 """Where gym-pybullet-drones, RotorPy and Gymnasium's own environments keep a step's seconds."""
+_ROUNDING = 1e-3
+"""The share of its range by which an action may lie outside its space, and raise no warning."""
 
 
 class SafetyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -111,6 +113,8 @@ class SafetyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         self._state, self._command, self._action = state, command, action
         self._age, self._obstacles, self._on_ground = age, obstacles, on_ground
         self._take_off, self._starting = take_off, True
+        self._space = getattr(env, "action_space", None)
+        """The environment's, until a command has been found to lie outside it."""
         self.safety = SafetyFilter(settings_of(config))
         """The filter. It is tuned once, and reset with each episode."""
         self._warn_of_another_rate()
@@ -168,7 +172,17 @@ class SafetyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
             age(env) if callable(age) else age,
             obstacles=None if obstacles is None else obstacles(env),
         )
-        return result, env.step(self._action(result.command))
+        action = self._action(result.command)
+        if result.changed and _lies_outside(self._space, action):
+            self._space = None
+            warnings.warn(
+                f"The filter's command became the action {action}, which is outside the "
+                "environment's action_space. If the environment clips it, the filter cannot keep "
+                "its limits. Widen that space, and give the policy's own as action_space. For "
+                "thrusts, check vehicle.thrust_min and vehicle.thrust_max too.",
+                stacklevel=3,
+            )
+        return result, env.step(action)
 
     def _climb(self) -> tuple[Any, dict[str, Any]]:
         """Climb until the floor is guarded, and return the observation and the info there."""
@@ -184,6 +198,15 @@ class SafetyWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
             "lets it stand on the ground, and that `action` gives the thrust that is asked for."
             + "".join(f"\n{finding.value}: {cause}" for finding, cause in result.faults.items())
         )
+
+
+def _lies_outside(space: object, action: Any) -> bool:
+    """Only a box can be judged, and only against an action of its own shape."""
+    if not isinstance(space, gymnasium.spaces.Box) or np.shape(action) != space.shape:
+        return False
+    excess = np.maximum(space.low - action, action - space.high)
+    width = np.where(space.bounded_below & space.bounded_above, space.high - space.low, 1.0)
+    return bool((excess > _ROUNDING * width).any())
 
 
 def _check(env: object, functions: dict[str, Any]) -> None:

@@ -102,6 +102,19 @@ def test_an_action_that_flips_the_bare_vehicle_is_filtered_on_every_step():
     assert len(np.unique(env.unwrapped.sent[:4], axis=0)) > 1
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "warned"),
+    [(0.0, 5.0, 1), (5.0, math.inf, 1), (0.0, 9.0, 0), (-math.inf, math.inf, 0)],
+)
+def test_a_command_that_the_environment_may_clip_is_warned_of_once(low, high, warned, recwarn):
+    hangar = Hangar()
+    hangar.action_space = gymnasium.spaces.Box(low, high, (4,), np.float64)
+    env = started(hangar)
+    for _ in range(5):
+        env.step(FLIP)
+    assert sum("outside the environment's" in str(each.message) for each in recwarn) == warned
+
+
 def test_the_mean_correction_is_reported_and_can_be_taken_off_the_reward():
     env = started(penalty=0.5)
     _, reward, terminated, _, info = env.step(FLIP)

@@ -76,6 +76,19 @@ def test_in_rotorpy_a_hover_passes_and_a_flip_does_not(mode, config, calm):
     assert observations[-1][0] == pytest.approx(unfiltered[-1, 0], abs=1e-3)
 
 
+def test_in_rotorpy_the_filters_rates_are_not_clipped_to_the_policys_range():
+    bare = quadrotors("cmd_ctbr")
+    bare.max_roll_br = bare.max_pitch_br = 0.01
+    level, dash = Setpoint(velocity=(0.0, 0.0, 0.0)), Setpoint(velocity=(1.0, 1.0, 0.0))
+    env = RotorPySafetyWrapper(bare, RATES, hold=12, command=lambda go: dash if go else level)
+    env.reset()
+    for _ in range(3):
+        observations = env.step(np.array([False, True]))[0]
+    assert tilt_deg(observations)[0] < 0.1
+    assert tilt_deg(observations)[1] > 5.0  # At 0.01 rad/s it would lean by under 0.3°.
+    assert (bare.max_roll_br, bare.max_pitch_br, bare.max_yaw_br) == (0.01, 0.01, 3.0)
+
+
 def test_in_rotorpy_one_episode_ends_and_the_other_goes_on():
     env = RotorPySafetyWrapper(quadrotors(), CONFIG, hold=4, max_correction=0.01)
     first = env.reset()
