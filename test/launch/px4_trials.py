@@ -90,7 +90,11 @@ class Trial:
     def _stop(self):
         os.killpg(self.launch.pid, signal.SIGCONT)
         os.killpg(self.launch.pid, signal.SIGINT)
-        self.launch.wait()
+        try:
+            self.launch.wait(60.0)
+        except subprocess.TimeoutExpired:  # A launch that was stopped can outlive its processes.
+            os.killpg(self.launch.pid, signal.SIGKILL)
+            self.launch.wait()
 
     def _process_id(self, name):
         started = rf"\[{name}-\d+\]: process started with pid \[(\d+)\]"
