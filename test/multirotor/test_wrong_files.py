@@ -12,6 +12,9 @@ from trials import filtered, hover
 
 from cbf_safety_filter import SafetyFilter, Status
 from cbf_safety_filter.multirotor import Finding, Uncertainty
+from cbf_safety_filter.multirotor.core.parameters import Parameters
+from cbf_safety_filter.multirotor.estimation import layout
+from cbf_safety_filter.multirotor.estimation.kalman import Gaussian
 from cbf_safety_filter.runtime.watcher import Watcher
 from cbf_safety_filter.sim import (
     BodyDrag,
@@ -214,6 +217,24 @@ def test_with_no_calm_flight_first_it_is_named_and_stays_the_right_way_up(mistak
     if mistake == "mirror" and flight.tilt_deg.max() >= 90.0:
         pytest.xfail("the first corrections go the wrong way, and can turn it right over")
     assert flight.tilt_deg.max() < 90.0
+
+
+@pytest.mark.parametrize(
+    ("effectiveness", "named"),
+    [
+        ([[1, 0, 0], [0, 1, 0], [0.9, 0, 1]], {"rotor_spin"}),
+        ([[1, 0, 0], [0, 1, 0], [0, 0, -1]], {"rotor_spin"}),
+        ([[-1, 0, 0], [0, 1, 0], [0, 0.9, 1]], {"rotor_y", "rotor_spin"}),
+        ([[0, 1, 0], [1, 0, 0], [0, 0, 1]], {"rotor_x", "rotor_y"}),
+    ],
+)
+def test_only_the_keys_that_would_mend_a_learnt_effectiveness_are_named(effectiveness, named):
+    parameters = Parameters(X500)
+    mean = parameters.estimator.priors.mean.copy()
+    mean[layout.EFFECTIVENESS : layout.GYROSCOPIC] = np.ravel(effectiveness)
+    learnt = Gaussian(mean, 1e-4 * np.eye(layout.SIZE), None, None, None)
+    cause = parameters.mismatch.findings(learnt)[Finding.MODEL_MISMATCH]
+    assert set(re.findall(r"vehicle\.(\w+)", cause)) == named
 
 
 def test_reversed_spins_are_named_and_a_landing_does_not_spin_the_vehicle_up():

@@ -28,7 +28,7 @@ def wiring_cause(vehicle: Vehicle, process: Process, gaussian: Gaussian) -> str:
         3, dtype=bool
     )
     roll, pitch, yaw = (matrix + deviation).diagonal() < 0.0
-    if crossed.any() or (roll and pitch):
+    if crossed[:2].any() or (roll and pitch):
         return _rearranged(vehicle, process, matrix / sizes)
     causes = []
     if roll:
@@ -37,7 +37,12 @@ def wiring_cause(vehicle: Vehicle, process: Process, gaussian: Gaussian) -> str:
     if pitch:
         mirrored = listed([-x for x in vehicle.rotor_x])
         causes.append(f"the pitch is reversed: vehicle.rotor_x seems to be {mirrored}")
-    if yaw:
+    if crossed[2].any():  # The yaw says nothing of where the rotors are.
+        causes.append(
+            "the yaw answers a roll or a pitch torque: check vehicle.rotor_spin, and that the "
+            "rotors are upright"
+        )
+    elif yaw:
         spins = ", ".join(
             "cw" if angular_velocity == "ccw" else "ccw" for angular_velocity in vehicle.rotor_spin
         )
