@@ -11,6 +11,9 @@ from cbf_safety_filter.multirotor.settings import Failsafe
 
 CHECK_PERIOD = 0.1
 """Seconds. PX4 looks at the offboard heartbeat ten times a second."""
+LONGEST_TIMEOUT = 1.0
+"""Seconds, which is PX4's default. The rows keep a held command harmless, so for a longer time they
+would leave too little torque to hold a hover. No room is left for what lies beyond it."""
 _PX4_ACC_UP_MAX = 4.0
 
 # fmt: off
@@ -21,8 +24,10 @@ FAILSAFE_KEYS = (
         optional=True),
     Key("failsafe.take_over_time", "float", "s",
         "Time for which the autopilot holds the last command. Without it, the longer of "
-        f"`px4.offboard_timeout` and the file's `COM_OF_LOSS_T`, plus {CHECK_PERIOD:g}.",
-        optional=True, low=0.0, high=61.0, hint="Give seconds, not milliseconds."),
+        f"`px4.offboard_timeout` and the file's `COM_OF_LOSS_T`, plus {CHECK_PERIOD:g}, but no "
+        "more than its range allows.",
+        optional=True, low=0.0, high=LONGEST_TIMEOUT + CHECK_PERIOD,
+        hint="Give seconds. If the autopilot waits longer than that, shorten its timeout."),
     Key("failsafe.braking", "float", "m/s^2",
         "The autopilot's horizontal deceleration. "
         f"Without it, the file's `MPC_ACC_HOR`, or else {Failsafe.braking:g}.",

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cbf_safety_filter.config.autopilot import PARAMETER_FILE
 from cbf_safety_filter.config.build import Config
+from cbf_safety_filter.config.failsafe import LONGEST_TIMEOUT
 from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.config.px4_rotors import rotor_disagreement
 from cbf_safety_filter.config.qgc_parameters import read_qgc_parameters
@@ -239,6 +240,12 @@ def _doubts(config: Config, px4: _Values) -> Iterator[str]:
             f"px4.offboard_timeout is {options.offboard_timeout:g} s, for which PX4 flies on the "
             "last command after the node dies. Set it and COM_OF_LOSS_T to "
             f"{Px4Options.offboard_timeout:g}."
+        )
+    timeout = max(options.offboard_timeout, px4.get("COM_OF_LOSS_T", 0.0))
+    if config.failsafe and LONGEST_TIMEOUT < timeout < math.inf:
+        yield (
+            f"The filter leaves room for a timeout of {LONGEST_TIMEOUT:g} s at the most, so if the "
+            f"node dies, PX4 may reach a wall in its {timeout:g} s. Shorten COM_OF_LOSS_T."
         )
     if options.system_id and px4.get("MAV_SYS_ID", options.system_id) != options.system_id:
         yield (

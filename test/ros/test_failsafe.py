@@ -8,13 +8,14 @@ from fake_failsafe import AutoMode, Mpc
 from fault_bench import configured
 from kills import HALL, kills
 
-from cbf_safety_filter import SafetyFilter, Setpoint, Status
+from cbf_safety_filter import ConfigError, SafetyFilter, Setpoint, Status
 from cbf_safety_filter.analysis.assessment import assess
 from cbf_safety_filter.analysis.assessment_text import describe
+from cbf_safety_filter.config.px4_audit import audit
 from cbf_safety_filter.config.qgc_parameters import qgc_text
 from cbf_safety_filter.multirotor.settings import Failsafe
 from cbf_safety_filter.px4.sitl.px4_parameters import failsafe_keys, px4_parameters
-from cbf_safety_filter.sim import Motion, Plant, Tracker, fly
+from cbf_safety_filter.sim import Conditions, Motion, Plant, Tracker, fly
 
 OFF = {"failsafe.enabled": False}
 
@@ -82,6 +83,22 @@ def test_it_is_on_with_px4_and_can_be_turned_off_or_set_on_any_link(tmp_path):
     (path := tmp_path / "px4.params").write_text(qgc_text(1, [(*p, "") for p in saved.items()]))
     config = configured("px4_x500", {"autopilot.parameter_file": str(path), "failsafe.jerk": 5.0})
     assert config.failsafe == Failsafe(take_over_time=1.1, braking=6, vertical_braking=2, jerk=5)
+
+
+@pytest.mark.parametrize("timeout", [5.0, 60.0])
+def test_a_long_timeout_is_warned_of_and_does_not_throw_a_hover_about(timeout):
+    config, start = configured("px4_x500", {"px4.offboard_timeout": timeout}), (-3.0, 0.0, 2.5)
+    noisy, safety = Conditions.draw(config.uncertainty, 0), SafetyFilter(config)
+    pilot = Tracker(config, [])
+    flight = fly(config, pilot, Motion.level(*start), duration=6.0, safety=safety, conditions=noisy)
+    assert flight.speed.max() < 0.6
+    assert Status.RELAXED not in flight.statuses
+    assert f"PX4 may reach a wall in its {timeout:g} s" in " ".join(audit(config).warnings())
+
+
+def test_a_take_over_time_that_no_room_can_be_left_for_is_refused():
+    with pytest.raises(ConfigError, match="shorten its timeout"):
+        configured("x500", {"failsafe.take_over_time": 2.0})
 
 
 def test_the_launch_tells_the_node_the_braking_that_it_gives_px4(monkeypatch):
