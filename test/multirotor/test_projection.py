@@ -49,8 +49,9 @@ def test_each_answer_in_a_hostile_flight_is_the_exact_one_to_a_millinewton(
     drawn = Conditions.draw(settings.uncertainty, 1)
     start = random_start(settings.room, 1)._replace(qx=0.26, qy=0, qz=0, qw=0.966, wx=3.0)
     filtered(settings, RandomThrusts(settings, 1), start, 8.0, conditions=drawn)
-    too_fast = Motion.level(2.8, 0, 2)._replace(vx=3.9)
-    filtered(settings, Rammer(settings, goal=(30, 0, 2)), too_fast, 0.5)
+    for speed in np.arange(2.0, 4.0, 0.1):  # The rows conflict just short of a recovery.
+        too_fast = Motion.level(2.8, 0, 2)._replace(vx=float(speed))
+        filtered(settings, Rammer(settings, goal=(30, 0, 2)), too_fast, 0.25)
     assert len(errors) > 800
     assert (len(by_osqp) >= len(errors)) == osqp_alone
     assert max(errors) < 1e-3

@@ -32,6 +32,7 @@ from cbf_safety_filter.sim import (
 )
 from cbf_safety_filter.sim.loop import close_loop
 from cbf_safety_filter.sim.pilots.levels import Circler, Hostile
+from cbf_safety_filter.sim.studies.identification_flights import StickPilot
 
 START = Motion.level(0, 0, 2)
 TOUR = [(1.5, 0, 2), (1.5, 1.5, 2.5), (0, 0, 2), (-1, 1, 1.5)]
@@ -193,11 +194,25 @@ MISTAKES = {
 }
 
 
+TOO_GENTLE = pytest.mark.xfail(strict=True, reason="so gentle a tour seldom shows an inertia")
+
+
+@pytest.mark.parametrize("mistake", [pytest.param("inertia", marks=TOO_GENTLE), "mirror", "order"])
+def test_watching_a_gentle_tour_names_the_mistake(mistake):
+    file, key = MISTAKES[mistake]
+    assert key in watched(file, RACER, Tracker(RACER, TOUR), 8.0)[Finding.MODEL_MISMATCH]
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_watching_the_stick_work_that_identify_asks_for_names_the_mistake(mistake):
+    file, key = MISTAKES[mistake]
+    assert key in watched(file, RACER, StickPilot(RACER, 0), 3.0)[Finding.MODEL_MISMATCH]
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize("mistake", MISTAKES)
-def test_a_calm_flight_names_the_mistake_and_a_hostile_one_then_keeps_the_limits(mistake):
+def test_after_a_calm_flight_a_hostile_one_keeps_the_limits_and_the_mistake_is_named(mistake):
     (file, key), calm, wild = MISTAKES[mistake], Tracker(RACER, TOUR), Rammer(RACER, 1)
-    assert key in watched(file, RACER, Tracker(RACER, TOUR), 8.0)[Finding.MODEL_MISMATCH]
     safety = SafetyFilter(file)
     flight = flown(file, RACER, lambda t, m: (calm if t < 8 else wild)(t, m), 13.0, safety=safety)
     assert flight.breaches == []
