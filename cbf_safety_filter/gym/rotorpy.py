@@ -159,7 +159,8 @@ def _rates_unclipped(env: Any, results: list[Result]) -> Iterator[None]:
     policy may ask for. Clipped, they would take away the torque that the vehicle brakes with.
     """
     ranges = {name: getattr(env, name) for name in _RATE_RANGES}
-    sizes = np.abs([each.rates.angular_velocity if each.rates else (0.0,) * 3 for each in results])
+    rates = [each.rates.angular_velocity if each.rates else (0.0, 0.0, 0.0) for each in results]
+    sizes = np.abs(np.array(rates))
     try:
         for (name, usual), needed in zip(ranges.items(), sizes.T, strict=True):
             setattr(env, name, np.maximum(usual, needed))
