@@ -44,6 +44,11 @@ FAILSAFE_KEYS = (
 # fmt: on
 
 
+def timeout_of(node: NodeOptions, px4: Mapping[str, float]) -> float:
+    """Return the seconds for which PX4 may wait for a dead node: the longer that is stated."""
+    return max(node.px4.offboard_timeout, px4.get("COM_OF_LOSS_T", 0.0))
+
+
 def failsafe_of(
     stated: Mapping[str, Any], node: NodeOptions, px4: Mapping[str, float]
 ) -> Failsafe | None:
@@ -51,10 +56,9 @@ def failsafe_of(
     values = dict(stated)
     if not values.pop("enabled", node.link == "px4" or bool(stated)):
         return None
-    timeout = max(node.px4.offboard_timeout, px4.get("COM_OF_LOSS_T", 0.0))
     up, down = "MPC_ACC_UP_MAX", "MPC_ACC_DOWN_MAX"
     read = {
-        "take_over_time": timeout + CHECK_PERIOD,
+        "take_over_time": timeout_of(node, px4) + CHECK_PERIOD,
         "braking": px4.get("MPC_ACC_HOR", Failsafe.braking),
         "vertical_braking": min(
             px4.get(up, _PX4_ACC_UP_MAX), px4.get(down, Failsafe.vertical_braking)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from cbf_safety_filter.config.autopilot import PARAMETER_FILE
 from cbf_safety_filter.config.build import Config
-from cbf_safety_filter.config.failsafe import LONGEST_TIMEOUT
+from cbf_safety_filter.config.failsafe import LONGEST_TIMEOUT, timeout_of
 from cbf_safety_filter.config.px4_options import Px4Options
 from cbf_safety_filter.config.px4_rotors import rotor_disagreement
 from cbf_safety_filter.config.qgc_parameters import read_qgc_parameters
@@ -241,7 +241,7 @@ def _doubts(config: Config, px4: _Values) -> Iterator[str]:
             "last command after the node dies. Set it and COM_OF_LOSS_T to "
             f"{Px4Options.offboard_timeout:g}."
         )
-    timeout = max(options.offboard_timeout, px4.get("COM_OF_LOSS_T", 0.0))
+    timeout = timeout_of(config.node, px4)
     if config.failsafe and LONGEST_TIMEOUT < timeout < math.inf:
         yield (
             f"The filter leaves room for a timeout of {LONGEST_TIMEOUT:g} s at the most, so if the "
